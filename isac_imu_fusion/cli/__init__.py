@@ -1,0 +1,1 @@
+"""The isac-imu-fusion command: one module a subcommand."""

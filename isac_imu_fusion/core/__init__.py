@@ -1,0 +1,1 @@
+"""Records, settings, angles and errors that every other layer shares."""

@@ -1,0 +1,19 @@
+"""Angle arithmetic."""
+
+import math
+from typing import TypeVar
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.jit import kernel
+
+TAU = 2.0 * math.pi
+Angle = TypeVar("Angle", float, Floats)
+
+
+@kernel
+def wrap(angle: Angle) -> Angle:
+    """The same angle in (-pi, pi]."""
+    wrapped: Angle = angle - TAU * np.ceil(angle / TAU - 0.5)
+    return wrapped

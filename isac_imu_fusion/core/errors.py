@@ -1,0 +1,17 @@
+"""Errors that reach the user as one line and exit code 1."""
+
+
+class FusionError(Exception):
+    """Base of every error whose message is written for the user."""
+
+
+class SettingsError(FusionError):
+    """A setting is unknown, of the wrong type or out of range."""
+
+
+class InputError(FusionError):
+    """A file or message cannot be read, or its data cannot be used."""
+
+
+class OutputError(FusionError):
+    """A result cannot be written, or would overwrite something."""

@@ -1,0 +1,90 @@
+"""Optional compilation: kernels are plain Python functions that Numba can also compile."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import importlib.metadata
+import os
+import platform
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+DISABLE_VARIABLE = "ISAC_IMU_FUSION_NO_NUMBA"
+
+_unregistered: list[Callable[..., Any]] = []
+_compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+_disabled = False
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function that compiled code may call. Called from Python, it stays Python."""
+    _unregistered.append(function)
+    return function
+
+
+def set_compilation(enabled: bool) -> None:
+    """Choose whether estimators built from now on use compiled kernels."""
+    global _disabled
+    _disabled = not enabled
+
+
+def compilation_enabled() -> bool:
+    """Whether `compiled` hands out machine code."""
+    if _disabled or os.environ.get(DISABLE_VARIABLE, "0") not in ("", "0"):
+        return False
+    return _numba() is not None
+
+
+def compiled(function: Function) -> Function:
+    """The function compiled on first call and cached on disk, or itself without Numba."""
+    if not compilation_enabled():
+        return function
+    numba = _numba()
+    while _unregistered:
+        numba.extending.register_jitable(error_model="numpy")(_unregistered.pop())
+    if function not in _compiled:
+        # Numba reads its cache folder when it wraps a function; leave the user's choice alone.
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+        try:
+            _compiled[function] = numba.njit(cache=True, error_model="numpy")(function)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    return cast(Function, _compiled[function])
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """Where this version's machine code is kept.
+
+    Numba notices an edit only in the file of the function it wraps, not in those of its callees,
+    so the folder is named after all the sources that hold kernels.
+    """
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256(f"{package}{sys.version}{platform.machine()}".encode())
+    digest.update(importlib.metadata.version("numba").encode())
+    for source in sorted(package.rglob("*.py")):
+        text = source.read_bytes()
+        if b"@kernel" in text or b"# kernel constants" in text:
+            digest.update(text + str(source.stat().st_mtime_ns).encode())
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    folder = home / "isac_imu_fusion" / digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="isac_imu_fusion-"))
+    return folder
+
+
+@functools.cache
+def _numba() -> Any:
+    try:
+        importlib.import_module("numba.extending")
+    except ImportError:
+        return None
+    return sys.modules["numba"]

@@ -1,0 +1,1 @@
+"""Filters, baselines, the smoother, and the stream that orders and feeds measurements."""

@@ -1,0 +1,65 @@
+"""What the stream hands an estimator, and what it expects back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from isac_imu_fusion.core.arrays import Bools, Floats
+from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.records import Frames, PathKind, Series
+
+# IMU samples further apart than this have a gap between them, across which nothing is interpolated.
+IMU_GAP_NS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Fix:
+    """The transmitter's motion at an estimator's first frame."""
+
+    speed: float
+    speed_std: float
+    heading: float
+    heading_std: float
+
+
+@dataclass(frozen=True, eq=False)
+class BodyImu(Series):
+    """Checked IMU samples in the body's axes, with strictly rising stamps."""
+
+    gyro: Floats  # [sample, 3], rad/s; zero where not valid
+    accel: Floats  # [sample, 3], m/s^2 with gravity; zero where not valid
+    gyro_valid: Bools
+    accel_valid: Bools
+    gyro_variance: Floats  # per sample, about z, as the driver states it; 0 where it does not
+    accel_variance: Floats  # likewise, along x
+
+
+class Estimator(Protocol):
+    """One run of one method. How the input is cut into calls never changes the result."""
+
+    def add_imu(self, samples: BodyImu) -> None:
+        """Take the next IMU samples.
+
+        Before a frame is processed, every sample up to it has been added, and so has the first
+        one after it unless that lies across a gap. Later samples may have been added too.
+        """
+
+    def process(self, frames: Frames) -> Estimates:
+        """Take the next frames, and give the estimates that have become final.
+
+        Stamps rise strictly. A frame has unique path ids and at most one LoS; it may have no
+        path at all. Phases are finite, amplitudes positive, and AoDs finite or NaN.
+        """
+
+    def finish(self) -> Estimates:
+        """Give the estimates still held back: no more frames will come."""
+
+    def counts(self) -> dict[str, int]:
+        """How often each kind of rejection or recovery has happened."""
+
+    def path_kinds(self) -> dict[int, PathKind]:
+        """What each tracked path is taken for; UNKNOWN while that cannot be decided."""
+
+    def waiting_for(self) -> str:
+        """What keeps it from giving estimates, in words for the user; empty if nothing does."""

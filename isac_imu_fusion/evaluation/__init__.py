@@ -1,0 +1,1 @@
+"""Metrics, the lower bound, sweeps and reports."""

@@ -1,0 +1,1 @@
+"""CSV files, bags and parameter files."""

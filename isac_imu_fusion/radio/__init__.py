@@ -1,0 +1,1 @@
+"""DM-RS, OFDM channel estimation and path extraction."""

@@ -1,0 +1,1 @@
+"""Scenes, motion, visibility, and the IMU and radio models."""
