@@ -1,0 +1,106 @@
+"""Subscriptions that are emptied in bulk, whatever reliability the publishers offer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from rclpy.callback_groups import CallbackGroup
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from isac_imu_fusion.nodes.base import Every
+from isac_imu_fusion.nodes.outlet import DEPTH, message_class, reliable
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+_SURVEY_PERIOD = 0.2  # s
+
+
+class _NeverExecuted(CallbackGroup):  # type: ignore[misc]
+    """Keeps a subscription away from the executor."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class Inbox:
+    """The messages of one topic. Beyond `depth` of them, the oldest are dropped.
+
+    A reliable subscription loses nothing but cannot hear a best-effort publisher, so a best-effort
+    one is added when such a publisher appears. With `raw`, messages are serialised bytes.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        topic: str,
+        type_name: str,
+        *,
+        depth: int = DEPTH,
+        latched: bool = False,
+        raw: bool = False,
+    ) -> None:
+        self._node = node
+        self._name = topic
+        self._class = message_class(type_name)
+        self._depth = depth
+        self._raw = raw
+        self._subscriptions = [self._subscribe(reliable(depth, latched=latched))]
+        self._survey = Every(_SURVEY_PERIOD)
+        self._heard_once: dict[int, int] = {}  # source time -> the subscription that had it
+        self.topic: str = self._subscriptions[0].topic_name  # resolved and remapped
+        self.received = 0
+
+    def take(self) -> list[Any]:
+        """The messages that have arrived since the last call."""
+        return [message for message, _ in self.take_timed()]
+
+    def take_timed(self) -> list[tuple[Any, int]]:
+        """Likewise, each with the system time of its arrival in nanoseconds; 0 if unknown."""
+        if len(self._subscriptions) == 1 and self._survey.due():
+            self._follow_best_effort_publishers()
+        taken = []
+        for index, subscription in enumerate(self._subscriptions):
+            with subscription.handle:
+                for _ in range(self._depth):
+                    delivery = subscription.handle.take_message(self._class, self._raw)
+                    if delivery is None:
+                        break
+                    message, info = delivery
+                    if not self._is_copy(info["source_timestamp"], index):
+                        taken.append((message, info["received_timestamp"]))
+        self.received += len(taken)
+        return taken
+
+    def _subscribe(self, qos: QoSProfile) -> Any:
+        return self._node.create_subscription(
+            self._class,
+            self._name,
+            lambda message: None,
+            qos,
+            callback_group=_NeverExecuted(),
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            raw=self._raw,
+        )
+
+    def _follow_best_effort_publishers(self) -> None:
+        best_effort = ReliabilityPolicy.BEST_EFFORT
+        offers = self._node.get_publishers_info_by_topic(self.topic)
+        if any(offer.qos_profile.reliability == best_effort for offer in offers):
+            qos = QoSProfile(depth=self._depth, reliability=best_effort)
+            self._subscriptions.append(self._subscribe(qos))
+            self._node.get_logger().info(f"also reading {self.topic} as best effort")
+
+    def _is_copy(self, source_ns: int, subscription: int) -> bool:
+        """Whether the other subscription had this message: a reliable publisher reaches both."""
+        if len(self._subscriptions) == 1 or not source_ns:
+            return False
+        if self._heard_once.pop(source_ns, subscription) != subscription:
+            return True
+        self._heard_once[source_ns] = subscription
+        if len(self._heard_once) > 2 * self._depth:
+            del self._heard_once[next(iter(self._heard_once))]
+        return False

@@ -1,0 +1,79 @@
+"""Publishing the nested dictionaries that `io.messages` makes."""
+
+from __future__ import annotations
+
+import array
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from isac_imu_fusion.core.errors import InputError
+
+DEPTH = 2000  # messages: two seconds of a 1 kHz IMU
+
+
+def message_class(type_name: str) -> Any:
+    """The class of `package/msg/Name` or `package/Name`."""
+    package, *_, name = type_name.split("/")
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), name)
+    except (ImportError, AttributeError):
+        raise InputError(f"the message type {type_name} is not installed") from None
+
+
+def reliable(depth: int = DEPTH, *, latched: bool = False) -> QoSProfile:
+    """Reliable delivery; a latched topic also serves those who subscribe later."""
+    durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
+    return QoSProfile(depth=depth, durability=durability)
+
+
+def fill(message: Any, values: Mapping[str, Any]) -> Any:
+    """Set a message's fields from a nested dictionary of Python or NumPy values."""
+    for name, value in values.items():
+        current = getattr(message, name)
+        kind = type(current)
+        if kind in (float, int, str, bool):
+            setattr(message, name, kind(value))
+        elif kind is array.array:
+            packed = np.asarray(value, current.typecode).tobytes()
+            setattr(message, name, array.array(current.typecode, packed))
+        elif kind is np.ndarray:
+            current[:] = value
+        elif kind is list:
+            setattr(message, name, _items(message.get_fields_and_field_types()[name], value))
+        elif kind is bytes:
+            setattr(message, name, value if isinstance(value, bytes) else bytes([value]))
+        else:
+            fill(current, value)
+    return message
+
+
+def _items(field_type: str, values: Any) -> list[Any]:
+    if "/" not in field_type:
+        return list(values.tolist() if isinstance(values, np.ndarray) else values)
+    item_class = message_class(field_type.removeprefix("sequence<").rstrip(">"))
+    return [fill(item_class(), value) for value in values]
+
+
+class Outlet:
+    """A reliable publisher, which best-effort subscribers can read too."""
+
+    def __init__(
+        self, node: Node, topic: str, type_name: str, *, depth: int = DEPTH, latched: bool = False
+    ) -> None:
+        kind = message_class(type_name)
+        self.publisher = node.create_publisher(kind, topic, reliable(depth, latched=latched))
+        self._message = kind()  # reused: building one costs more than sending it
+
+    def publish(self, values: Mapping[str, Any]) -> None:
+        """Send a message. A field that is left out keeps the value that it last had."""
+        self.publisher.publish(fill(self._message, values))
+
+    @property
+    def heard(self) -> bool:
+        """Whether anyone subscribes."""
+        return bool(self.publisher.get_subscription_count())
