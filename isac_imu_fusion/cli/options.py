@@ -1,0 +1,48 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable
+from pathlib import Path
+
+from isac_imu_fusion.core.errors import SettingsError
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.io.params import load_settings
+
+
+def add_settings_options(parser: argparse.ArgumentParser) -> None:
+    """Add --params, --set and --node, which `settings_from` reads."""
+    group = parser.add_argument_group("settings")
+    group.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file")
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override one setting, such as radio.aod_std=0.05; may be repeated",
+    )
+    group.add_argument(
+        "--node", metavar="NAME", help="whose section of --params to use, if it has several"
+    )
+
+
+def settings_from(args: argparse.Namespace) -> Settings:
+    """The settings that the options of `add_settings_options` ask for."""
+    return load_settings(args.params, parse_assignments(args.set), node=args.node)
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, str]:
+    """Read `key=value` words; ROS's `key:=value` is taken too."""
+    values = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise SettingsError(f"--set takes KEY=VALUE, not {assignment!r}")
+        values[key.rstrip(":").strip()] = value.strip()
+    return values
+
+
+def add_force_option(parser: argparse.ArgumentParser) -> None:
+    """Add --force."""
+    parser.add_argument("--force", action="store_true", help="overwrite existing outputs")

@@ -1,0 +1,45 @@
+"""The names and types of our topics. Names are relative, so that a namespace applies."""
+
+from typing import NamedTuple
+
+
+class Topic(NamedTuple):
+    """A topic's name and message type, and whether late subscribers get its last message."""
+
+    name: str
+    type: str
+    latched: bool = False
+
+    def resolved(self, namespace: str = "") -> str:
+        """The absolute name in a namespace."""
+        if self.name.startswith("/"):
+            return self.name
+        return "/".join(["", *filter(None, namespace.split("/")), self.name])
+
+
+PATHS = Topic("paths", "isac_imu_fusion/msg/PathFrames")
+CHANNEL = Topic("channel", "isac_imu_fusion/msg/ChannelFrames")
+IMU = Topic("imu/data", "sensor_msgs/msg/Imu")
+MAGNETIC = Topic("imu/mag", "sensor_msgs/msg/MagneticField")
+GNSS = Topic("gnss/velocity", "geometry_msgs/msg/TwistStamped")
+TRUTH = Topic("truth", "isac_imu_fusion/msg/GroundTruth")
+TRUTH_TWIST = Topic("truth/twist", "geometry_msgs/msg/TwistStamped")
+DOPPLER = Topic("doppler", "isac_imu_fusion/msg/DopplerEstimate")
+MOTION = Topic("motion", "isac_imu_fusion/msg/MotionEstimate")
+TWIST = Topic("twist", "geometry_msgs/msg/TwistStamped")
+TWIST_WITH_COVARIANCE = Topic(
+    "twist_with_covariance", "geometry_msgs/msg/TwistWithCovarianceStamped"
+)
+ODOMETRY = Topic("odom", "nav_msgs/msg/Odometry")
+DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
+TF = Topic("/tf", "tf2_msgs/msg/TFMessage")
+TF_STATIC = Topic("/tf_static", "tf2_msgs/msg/TFMessage", latched=True)
+CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock")
+
+INPUTS = (PATHS, CHANNEL, IMU, MAGNETIC, GNSS, TF_STATIC)
+OUTPUTS = (DOPPLER, MOTION, TWIST, TWIST_WITH_COVARIANCE, ODOMETRY, DIAGNOSTICS)
+ALL = (*INPUTS, TRUTH, TRUTH_TWIST, *OUTPUTS, TF, CLOCK)
+
+MAP_FRAME = "map"
+BASE_FRAME = "base_link"
+IMU_FRAME = "imu_link"
