@@ -1,0 +1,43 @@
+"""OFDM channel estimation: least squares on the pilots, linear interpolation and the IDFT."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from isac_imu_fusion.core.arrays import Floats, Ints
+
+Samples = NDArray[np.complex64]
+
+
+def phasors(turns: NDArray[np.float32]) -> Samples:
+    """exp(2 pi j turns), several times faster than NumPy's complex exponential."""
+    angles = turns * np.float32(2 * np.pi)
+    result = np.empty(angles.shape, np.complex64)
+    result.real = np.cos(angles)
+    result.imag = np.sin(angles)
+    return result
+
+
+def subcarrier_frequencies(count: int, spacing: float) -> Floats:
+    """Hz from the carrier, which lies on subcarrier `count / 2`."""
+    return (np.arange(count, dtype=np.float64) - count // 2) * spacing
+
+
+def estimate_channel(received: Samples, pilots: Samples) -> Samples:
+    """The channel on all subcarriers, from what arrived on the even ones ([frame, pilot])."""
+    on_pilots = received / pilots
+    channel = np.empty((len(received), 2 * received.shape[1]), np.complex64)
+    channel[:, ::2] = on_pilots
+    channel[:, 1:-1:2] = 0.5 * (on_pilots[:, :-1] + on_pilots[:, 1:])
+    channel[:, -1] = 1.5 * on_pilots[:, -1] - 0.5 * on_pilots[:, -2]
+    return channel
+
+
+def impulse_response(channel: Samples, slots: Ints | slice, size: int) -> Samples:
+    """The unscaled IDFT over `size` points, with the subcarriers at `slots` and zeros elsewhere."""
+    padded = np.zeros((len(channel), size), np.complex64)
+    padded[:, slots] = channel
+    response: Samples = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
+    return response
