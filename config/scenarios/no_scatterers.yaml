@@ -1,0 +1,2 @@
+# Only the line of sight and the target: nothing static corrects the IMU's drift.
+scatterers: 0

@@ -1,0 +1,85 @@
+"""A stretch of simulated data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Ints
+from isac_imu_fusion.core.estimates import Truth
+from isac_imu_fusion.core.records import (
+    ChannelFrames,
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """What the sensors gave over some time, and the truth at each frame. Any part may be empty."""
+
+    frames: Frames
+    imu: ImuSamples
+    magnetic: MagneticSamples
+    gnss: GnssVelocities
+    truth: Truth
+    channel: ChannelFrames | None = None  # with radio=waveform
+
+    def between(self, begin_ns: int, end_ns: int) -> Chunk:
+        """The part from one stamp up to but excluding another."""
+
+        def rows(stamps: Ints) -> slice:
+            return slice(stamps.searchsorted(begin_ns), stamps.searchsorted(end_ns))
+
+        magnetic, gnss, channel = self.magnetic, self.gnss, self.channel
+        return Chunk(
+            self.frames[rows(self.frames.stamp_ns)],
+            self.imu[rows(self.imu.stamp_ns)],
+            magnetic[rows(magnetic.stamp_ns)] if len(magnetic) else magnetic,
+            gnss[rows(gnss.stamp_ns)] if len(gnss) else gnss,
+            self.truth[rows(self.truth.stamp_ns)],
+            None if channel is None else _slice_channel(channel, rows(channel.stamp_ns)),
+        )
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Chunk]) -> Chunk:
+        """Join one or more chunks."""
+        if len(parts) == 1:
+            return parts[0]
+        channels = [part.channel for part in parts if part.channel is not None]
+        return cls(
+            Frames.concatenate([part.frames for part in parts]),
+            ImuSamples.concatenate([part.imu for part in parts]),
+            MagneticSamples.concatenate([part.magnetic for part in parts]),
+            GnssVelocities.concatenate([part.gnss for part in parts]),
+            Truth.concatenate([part.truth for part in parts]),
+            _join_channels(channels) if channels else None,
+        )
+
+
+def _slice_channel(channel: ChannelFrames, frames: slice) -> ChannelFrames:
+    reports = slice(*channel.beam_frame.searchsorted((frames.start, frames.stop)))
+    return ChannelFrames(
+        channel.stamp_ns[frames],
+        channel.frequencies,
+        channel.channel[frames],
+        channel.beam_frame[reports] - frames.start,
+        channel.beam_delay[reports],
+        channel.beam_aod[reports],
+    )
+
+
+def _join_channels(parts: Sequence[ChannelFrames]) -> ChannelFrames:
+    firsts = np.cumsum([0, *(len(part) for part in parts[:-1])])
+    return ChannelFrames(
+        np.concatenate([part.stamp_ns for part in parts]),
+        parts[0].frequencies,
+        np.concatenate([part.channel for part in parts]),
+        np.concatenate([p.beam_frame + first for p, first in zip(parts, firsts, strict=True)]),
+        np.concatenate([part.beam_delay for part in parts]),
+        np.concatenate([part.beam_aod for part in parts]),
+    )
