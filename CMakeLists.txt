@@ -9,26 +9,27 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_
 install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 
-# Installs a script that calls main() of one of our modules.
-function(install_executable name module destination)
-  set(script "${CMAKE_CURRENT_BINARY_DIR}/executables/${destination}/${name}")
+# Installs a script that calls main(arguments) of one of our modules.
+function(install_executable path module arguments)
+  set(script "${CMAKE_CURRENT_BINARY_DIR}/executables/${path}")
   file(GENERATE OUTPUT "${script}"
     CONTENT "#!${Python3_EXECUTABLE}
 from ${PROJECT_NAME}.${module} import main
 
-if __name__ == \"__main__\":
-    raise SystemExit(main())
+if __name__ == '__main__':
+    raise SystemExit(main(${arguments}))
 "
     FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE
       GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
-  install(PROGRAMS "${script}" DESTINATION "${destination}")
+  get_filename_component(folder "${path}" DIRECTORY)
+  install(PROGRAMS "${script}" DESTINATION "${folder}")
 endfunction()
 
-foreach(node simulator fusion frontend markers)
-  install_executable(${node} nodes.${node} lib/${PROJECT_NAME})
+foreach(node simulator frontend fusion markers)
+  install_executable(lib/${PROJECT_NAME}/${node} nodes.process "'${node}'")
 endforeach()
-install_executable(isac-imu-fusion cli.main lib/${PROJECT_NAME})
-install_executable(isac-imu-fusion cli.main bin)
+install_executable(lib/${PROJECT_NAME}/isac-imu-fusion cli.main "")
+install_executable(bin/isac-imu-fusion cli.main "")
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
