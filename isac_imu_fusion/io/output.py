@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -47,7 +46,7 @@ def atomic_output(path: Path | str, *, force: bool = False) -> Iterator[Path]:
         if final.exists() and not force:
             kept = temporary.rename(temporary.with_name(temporary.name[1:].replace(".partial", "")))
             raise OutputError(f"{path} appeared while it was being made; the result is in {kept}")
-        os.replace(temporary, final)
+        temporary.replace(final)
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -1,0 +1,71 @@
+"""The kinds of CSV column, and what their cells may hold."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
+from typing import Literal
+
+import numpy as np
+
+MAX_SECONDS = 4.5e9  # any two such times differ by less than int64 nanoseconds hold
+NO_TIME = np.iinfo(np.int64).min
+
+_BLANKS = frozenset(("", "na", "n/a", "#n/a", "null", "none", "nan", "-nan", "-nan(ind)", ".nan"))
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to read. Times become int64 nanoseconds, and words their numbers in `words`."""
+
+    name: str
+    kind: Literal["float", "time", "integer", "word"] = "float"
+    unit: str = ""  # a header that states another unit is refused
+    required: bool = True
+    words: Mapping[str, int] = field(default_factory=dict)
+    blank: int = -1  # stands for a missing integer
+
+    def from_text(self, cell: str, decimal_mark: str = ".") -> float:
+        """One cell; ValueError says what is wrong with it."""
+        text = cell.strip(" \t\xa0\u200b\ufeff'").lower().replace("\u2212", "-")
+        if self.kind == "word":
+            if text not in self.words:
+                raise ValueError(f"must be one of {', '.join(filter(None, self.words))}")
+            return self.words[text]
+        text = _plain_number(text, decimal_mark)
+        if self.kind == "float":
+            return float(text)
+        if self.kind == "time":
+            if not abs(float(text)) < MAX_SECONDS:
+                return NO_TIME
+            return int(_decimal(text).scaleb(9).to_integral_value(ROUND_HALF_UP))
+        if not abs(float(text)) < 2.0**63:
+            return self.blank
+        if (number := _decimal(text)) != number.to_integral_value():
+            raise ValueError("must be a whole number")
+        return int(number)
+
+
+def _plain_number(text: str, decimal_mark: str) -> str:
+    if text in _BLANKS:
+        return "nan"
+    other = "." if decimal_mark == "," else ","
+    plain = text.replace(decimal_mark, ".")
+    if other in text and _NUMBER.fullmatch(text.replace(other, "").replace(decimal_mark, ".")):
+        raise ValueError(
+            f"is ambiguous, since the file's decimal mark is {decimal_mark!r}; "
+            "use one mark throughout, and no thousands separator"
+        )
+    if not _NUMBER.fullmatch(plain):
+        raise ValueError("must be a number")
+    return plain
+
+
+def _decimal(text: str) -> Decimal:
+    try:
+        return Decimal(text)
+    except InvalidOperation:
+        raise ValueError("must be a number") from None
