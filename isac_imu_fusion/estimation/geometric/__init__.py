@@ -1,0 +1,1 @@
+"""The geometric filter, which docs/method.md derives."""

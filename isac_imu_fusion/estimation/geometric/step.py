@@ -1,0 +1,160 @@
+"""One step of the filter: predict to a block's end, then update with the block's paths."""
+
+import math
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.jit import kernel
+from isac_imu_fusion.estimation.geometric import layout as at
+from isac_imu_fusion.estimation.geometric import tuning
+from isac_imu_fusion.estimation.geometric.geometry import (
+    phase_frequency,
+    slack_variance,
+    track_start,
+)
+from isac_imu_fusion.estimation.geometric.learning import learn_motion_noise
+from isac_imu_fusion.estimation.geometric.measurement import (
+    LOS,
+    ROWS_PER_TRACK,
+    anchor_rows,
+    aod_row,
+    phase_rows,
+)
+from isac_imu_fusion.estimation.geometric.prediction import predict
+
+LOS_ID = -1  # stands for the LoS among a block's path ids
+
+
+@kernel
+def advance(
+    state: Floats,
+    covariance: Floats,
+    transition: Floats,
+    slot_ids: Ints,
+    table: Floats,
+    model: Floats,
+    monitor: Floats,
+    step: Floats,
+    path_ids: Ints,
+    paths: Floats,
+    prior: Floats,
+) -> Floats:
+    """Run one step in place, and return the state's correction.
+
+    For the smoother, `transition` gathers the Jacobian since the last update and `prior` gets
+    the predicted covariance. Without a smoother, both have no columns.
+    """
+    dt, before = step[at.STEP_TIME], state.copy()
+    jacobian = predict(state, covariance, table, model, monitor, step)
+    if transition.shape[1]:
+        transition[:, :] = jacobian @ transition
+
+    rows = np.zeros((1 + ROWS_PER_TRACK * len(table), len(state) + 2))
+    used, anchored = 0, False
+    if model[at.AOD_FROM_BODY]:
+        own = paths[path_ids == LOS_ID]
+        used += aod_row(state, covariance, before, table, model, monitor, dt, LOS, own, rows[0])
+    for slot in range(len(table)):
+        if table[slot, at.MODE] == at.VACANT:
+            continue
+        own = paths[path_ids == slot_ids[slot]]
+        table[slot, at.UNSEEN] += dt
+        table[slot, at.UNRESOLVED] += dt
+        if len(own):
+            table[slot, at.UNSEEN] = -own[-1, at.ROW_TIME]
+            if own[-1, at.ROW_UNRESOLVED]:
+                table[slot, at.UNRESOLVED] = 0.0
+            used += aod_row(
+                state, covariance, before, table, model, monitor, dt, slot, own, rows[used]
+            )
+            added = phase_rows(
+                state, covariance, before, transition, table, model, monitor, step, slot, own,
+                rows[used:],
+            )  # fmt: skip
+            used += added
+            anchored |= added > 0 and table[slot, at.MODE] == at.ANCHORED
+        if table[slot, at.MODE] == at.ANCHORING:
+            used += anchor_rows(state, covariance, model, slot, rows[used:])
+            table[slot, at.MODE] = at.ANCHORED
+            monitor[at.SINCE_ANCHOR] = 0.0
+    if prior.shape[1]:
+        prior[:, :] = covariance
+
+    variances = np.diag(covariance)[: at.MOTION_SIZE].copy()
+    correction = update(covariance, rows[:used])
+    state += correction
+    monitor[at.SINCE_ANCHOR] = 0.0 if anchored else monitor[at.SINCE_ANCHOR] + dt
+    if anchored:
+        expected = variances - np.diag(covariance)[: at.MOTION_SIZE]
+        learn_motion_noise(monitor, correction[: at.MOTION_SIZE], expected, dt)
+    _follow_agility(state, covariance, table, dt)
+    return correction
+
+
+@kernel
+def update(covariance: Floats, rows: Floats) -> Floats:
+    """The batch Kalman update of the covariance, in place; returns the state's correction."""
+    if len(rows) == 0:
+        return np.zeros(len(covariance))
+    gradients, variances = rows[:, :-2].copy(), rows[:, -1].copy()
+    cross = gradients @ covariance
+    gain = np.linalg.solve(cross @ gradients.T + np.diag(variances), cross).T.copy()
+    # Joseph's form: phases are some ten orders of magnitude sharper than a new track's prior.
+    kept = np.eye(len(covariance)) - gain @ gradients
+    updated = kept @ covariance @ kept.T + (gain * variances) @ gain.T
+    covariance[:, :] = 0.5 * (updated + updated.T)
+    correction: Floats = gain @ rows[:, -2].copy()
+    return correction
+
+
+@kernel
+def retract(
+    state: Floats,
+    covariance: Floats,
+    transition: Floats,
+    table: Floats,
+    model: Floats,
+    correction: Floats,
+) -> None:
+    """After a correction, restore what was known of each phase frequency.
+
+    Frequencies are known far better than the angles they depend on, so the likely states lie on
+    a thin curved sheet. A plain EKF steps off it along the tangent and keeps the old tangent in
+    its covariance; the next update then mistakes the angle between the tangents for information.
+    """
+    wavelength, before = model[at.WAVELENGTH], state - correction
+    jacobian = np.eye(len(state))
+    for slot in range(len(table)):
+        if table[slot, at.MODE] == at.VACANT:
+            continue
+        track = track_start(slot)
+        aod, doppler = track + at.AOD, track + at.DOPPLER
+        old, new = np.zeros(len(state)), np.zeros(len(state))
+        error = phase_frequency(before, track, wavelength, 1.0, old) + old @ correction
+        error -= phase_frequency(state, track, wavelength, 1.0, new)
+        # A free track's Doppler takes the difference. A static one has only its AoD to give,
+        # and its slack where the frequency hardly depends on that.
+        by_aod = 0.0
+        if table[slot, at.MODE] == at.ANCHORED:
+            reach = covariance[aod, aod] * new[aod]
+            slack = 8.0 * slack_variance(state, covariance, track, wavelength)
+            by_aod = reach / (reach * new[aod] + slack)
+        by_doppler = 1.0 - by_aod * new[aod]
+        state[aod] += by_aod * error
+        state[doppler] += by_doppler * error
+        jacobian[aod] += by_aod * (old - new)
+        jacobian[doppler] += by_doppler * (old - new)
+    covariance[:, :] = jacobian @ covariance @ jacobian.T
+    if transition.shape[1]:
+        transition[:, :] = jacobian @ transition
+
+
+@kernel
+def _follow_agility(state: Floats, covariance: Floats, table: Floats, dt: float) -> None:
+    for slot in range(len(table)):
+        rate = track_start(slot) + at.DOPPLER_RATE
+        if table[slot, at.MODE] == at.FREE:
+            proven = max(state[rate] ** 2 - 9.0 * covariance[rate, rate], 0.0)
+            fading = table[slot, at.AGILITY] * math.exp(-dt / tuning.AGILITY_TIME)
+            table[slot, at.AGILITY] = max(proven, fading)
