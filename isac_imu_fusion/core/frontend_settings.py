@@ -15,3 +15,24 @@ class FrontendSettings(Group):
         "Fit the paths' amplitudes jointly, or pick the impulse response's peaks as in the paper.",
         choices=("joint", "peaks"),
     )
+    block: float = setting(
+        0.01,
+        "s",
+        "Delays are fitted over blocks this long; no path depends on a frame beyond its block.",
+        low=1e-4,
+        high=0.05,
+    )
+    max_delay: float = setting(
+        1e-6, "s", "How far after the LoS paths are looked for.", low=1e-9, high=1e-4
+    )
+    dynamic_range: float = setting(
+        60.0, "dB", "Paths further below the strongest one are ignored.", low=10.0, high=80.0
+    )
+    resolution: float = setting(
+        0.5,
+        "bins",
+        "Paths closer than this are flagged unresolved. A bin is one over the bandwidth.",
+        low=0.2,
+        high=5.0,
+    )
+    timeout: float = setting(2.0, "s", "How long an unseen path keeps its id.", low=0.05, high=60.0)

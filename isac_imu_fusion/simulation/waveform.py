@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Bools, Floats
-from isac_imu_fusion.core.records import ChannelFrames, Series
+from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.records import ChannelFrames
 from isac_imu_fusion.core.units import SPEED_OF_LIGHT
 from isac_imu_fusion.radio.dmrs import (
     PILOT_STEP,
@@ -17,25 +16,13 @@ from isac_imu_fusion.radio.dmrs import (
     slots_per_radio_frame,
 )
 from isac_imu_fusion.radio.ofdm import Samples, estimate_channel, phasors, subcarrier_frequencies
+from isac_imu_fusion.simulation.rays import Rays
 from isac_imu_fusion.simulation.waveform_settings import WaveformSettings
 
 NOISE_DENSITY = 10 ** (-174 / 10) * 1e-3  # W/Hz
 _RADIO_FRAME_NS = 10_000_000
 _FRAMES_AT_ONCE = 128  # keeps the working arrays in the processor's cache
 _STREAM_KEY = 38_211  # sets these random streams apart from the scene's
-
-
-@dataclass(frozen=True, eq=False)
-class Rays(Series):
-    """The scene's paths as [frame, path] arrays, with the LoS in column 0."""
-
-    tx_leg: Floats  # m from the TX to the reflector; for the LoS, to the RX
-    rx_leg: Floats  # m from the reflector to the RX; 0 for the LoS
-    visible: Bools
-    amplitude: Floats  # relative to the LoS, with fading
-    fading: Floats  # the square root of the cross-section over its median
-    aod: Floats  # rad, as reported: with noise
-    clock_phase: Floats  # [frame], rad: carrier and phase offsets
 
 
 class WaveformRadio:

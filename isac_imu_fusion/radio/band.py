@@ -1,0 +1,104 @@
+"""The subcarrier grid, and how a path of a given delay looks on it.
+
+Delays here are in bins of one over the bandwidth. Phases refer to the middle of the band, the one
+frequency at which an error of delay leaves a path's phase unchanged.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.fft
+
+from isac_imu_fusion.core.arrays import Bools, Complexes, Floats
+from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.radio.ofdm import Samples, impulse_response, phasors
+
+MIN_SUBCARRIERS = 24
+MAX_SUBCARRIERS = 16_384
+_GROUP = 32  # a phase ramp is the product of one across groups and one within a group
+
+
+class Band:
+    """Subcarriers in any order on a regular grid, which may have gaps."""
+
+    def __init__(self, frequencies: Floats, used: Bools) -> None:
+        chosen = np.flatnonzero(used)
+        self._columns = chosen[np.argsort(frequencies[chosen])]
+        ordered = frequencies[self._columns]
+        spacing = grid_spacing(ordered)
+        self._slots = np.rint((ordered - ordered[0]) / spacing).astype(np.int64)
+        self.count = len(ordered)
+        self.span = int(self._slots[-1]) + 1  # also the delay, in bins, at which all repeats
+        self.bandwidth = self.span * spacing
+        self.centre = float(ordered.mean())  # Hz from the carrier
+        self.response_size = scipy.fft.next_fast_len(2 * self.span, real=True)
+        self.response_step = self.span / self.response_size  # bins
+        self._plain = np.array_equal(self._columns, np.arange(len(used))) and self.span == len(used)
+        width = -(-self.span // _GROUP) * _GROUP
+        self._position = ((np.arange(width) - self._slots.mean()) / self.span).astype(np.float32)
+        self._weight = np.zeros(width, np.float32)
+        self._weight[self._slots] = 1.0
+
+    def arrange(self, channel: Complexes) -> Samples:
+        """Channel estimates on the grid, with zeros in its gaps."""
+        arranged = np.zeros((len(channel), len(self._weight)), np.complex64)
+        if self._plain:
+            arranged[:, : self.span] = channel
+        else:
+            arranged[:, self._slots] = channel[:, self._columns]
+        return arranged
+
+    def response(self, arranged: Samples) -> Samples:
+        """`count` times the impulse response, sampled every `response_step` bins."""
+        occupied = slice(self.span)
+        return impulse_response(arranged[:, occupied], occupied, self.response_size)
+
+    def advance(self, arranged: Samples, timing: Floats) -> Samples:
+        """Each frame made earlier by its own number of bins."""
+        across = timing[:, None] * self._position[::_GROUP]
+        within = timing[:, None] * (np.arange(_GROUP) / self.span)
+        groups = arranged.reshape(len(arranged), -1, _GROUP)
+        groups = groups * phasors((across - np.rint(across)).astype(np.float32))[:, :, None]
+        groups *= phasors(within.astype(np.float32))[:, None, :]
+        return groups.reshape(arranged.shape)
+
+    def shapes(self, delays: Floats) -> Samples:
+        """Unit paths at these delays, and below them their derivatives by the delay."""
+        paths = phasors(-delays.astype(np.float32)[:, None] * self._position) * self._weight
+        return np.concatenate((paths, paths * (np.complex64(-2j * np.pi) * self._position)))
+
+    def correlate(self, arranged: Samples, shapes: Samples) -> Complexes:
+        """[frame, shape]; a lone path correlates with its own shape to its amplitude."""
+        return (arranged @ shapes.conj().T).astype(np.complex128) / self.count
+
+    def gram(self, shapes: Samples) -> Complexes:
+        """The shapes' correlations with each other, in double precision for close paths."""
+        exact = shapes.astype(np.complex128)
+        return exact @ exact.conj().T / self.count
+
+
+def grid_spacing(ordered: Floats) -> float:
+    """The widest regular grid that holds these rising frequencies."""
+    if not MIN_SUBCARRIERS <= len(ordered) <= MAX_SUBCARRIERS:
+        raise InputError(
+            f"the channel has {len(ordered)} usable subcarriers; "
+            f"{MIN_SUBCARRIERS} to {MAX_SUBCARRIERS} are supported"
+        )
+    if not np.isfinite(ordered).all():
+        raise InputError("frequencies holds NaN or infinity")
+    gaps = np.diff(ordered)
+    if gaps.min() <= 0.0:
+        raise InputError(f"frequencies holds {ordered[gaps.argmin()]:g} Hz twice")
+    extent = float(ordered[-1] - ordered[0])
+    if extent < 1e4:
+        raise InputError(
+            f"frequencies spans only {extent:g} Hz: give Hz from the carrier, "
+            "not subcarrier numbers or MHz"
+        )
+    for divisor in range(1, 13):
+        steps = np.rint(gaps / gaps.min() * divisor)
+        spacing = extent / float(steps.sum())
+        error = np.abs(np.cumsum(gaps / spacing - steps)).max()
+        if error < 0.02 and steps.sum() < 4 * MAX_SUBCARRIERS:
+            return spacing
+    raise InputError("frequencies must lie on a regular grid of subcarriers; gaps are allowed")

@@ -1,0 +1,103 @@
+"""One block of frames explained by paths: delays are refined and paths added until none is left."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Bools, Floats
+from isac_imu_fusion.core.frontend_settings import FrontendSettings
+from isac_imu_fusion.radio.amplitudes import Amplitudes, fit_visible
+from isac_imu_fusion.radio.band import Band
+from isac_imu_fusion.radio.detection import Residual
+from isac_imu_fusion.radio.ofdm import Samples
+from isac_imu_fusion.radio.timing import find_timing
+from isac_imu_fusion.radio.tracks import Tracks
+
+MAX_TRACKS = 64
+MIN_SEPARATION = 0.15  # bins; a second path any closer than this is not split off
+_ITERATIONS = 6
+_BIRTHS_PER_BLOCK = 12
+_BARRED_BLOCKS = 5  # a delay at which no path could be fitted is left alone this long
+_CURVATURE = 1.5  # the amplitude that a linear model misses, per squared bin of shift
+
+
+@dataclass(frozen=True, eq=False)
+class BlockFit:
+    """The tracks after a block, and their amplitudes in each of its frames."""
+
+    tracks: Tracks
+    amplitudes: Amplitudes
+    timing: Floats  # [frame], the LoS's delay in bins
+    noise: Floats  # [frame], the power of an amplitude's error
+    floor: Floats  # [frame], the same with the limits of the model and the dynamic range
+    residual: Residual
+
+
+class BlockFitter:
+    """Fits one block after another."""
+
+    def __init__(self, band: Band, settings: FrontendSettings) -> None:
+        self._band = band
+        self._reach = settings.max_delay * band.bandwidth
+        self._least_noise = 10 ** (-settings.dynamic_range / 10) / 10.0
+        self._max_tracks = min(MAX_TRACKS, band.count // 8)
+        self._barred: dict[float, int] = {}
+
+    def fit(self, arranged: Samples, times: Floats, prior: Tracks) -> BlockFit:
+        """Times count from the instant for which the tracks were predicted."""
+        self._barred = {delay: left - 1 for delay, left in self._barred.items() if left > 1}
+        timing, familiar = find_timing(self._band, arranged, prior)
+        fit = self._converge(arranged, times, prior, prior, timing)
+        failures = 0
+        for _ in range(min(_BIRTHS_PER_BLOCK, self._max_tracks - len(prior))):
+            delay = self._new_path(fit, familiar)
+            if delay is None or failures == 2:
+                break
+            wider = prior.with_path(delay)
+            trial = self._converge(arranged, times, wider, fit.tracks.with_path(delay), fit.timing)
+            apart = trial.tracks.separations()[-1] >= MIN_SEPARATION
+            seen = trial.amplitudes.visible.any(axis=0)
+            if seen[-1] and apart[seen].all():
+                fit, prior = trial, wider
+            else:
+                failures += 1
+                self._barred[delay] = _BARRED_BLOCKS
+        return fit
+
+    def _new_path(self, fit: BlockFit, familiar: Bools) -> float | None:
+        seen = fit.amplitudes.visible.any(axis=0) | (np.arange(len(fit.tracks)) == 0)
+        failed = [delay + side for delay in self._barred for side in (-0.49, 0.0, 0.49)]
+        barred = np.concatenate((fit.tracks.delay[seen], failed))
+        return fit.residual.strongest(fit.floor, familiar, barred)
+
+    def _converge(
+        self, arranged: Samples, times: Floats, prior: Tracks, guess: Tracks, timing: Floats
+    ) -> BlockFit:
+        """An iterated Kalman update of the delays; one pass suffices while they are known."""
+        band, count = self._band, len(prior)
+        for _ in range(_ITERATIONS):
+            aligned = band.advance(arranged, timing)
+            shapes = band.shapes(guess.delay)
+            correlation = band.correlate(aligned, shapes)
+            residual = Residual(band, self._reach, aligned, shapes, correlation)
+            size = np.abs(correlation[:, :count])
+            drift = times[:, None] * guess.rate
+            least = np.maximum(
+                self._least_noise * size.max(axis=1) ** 2,
+                0.2 * (_CURVATURE * size * drift**2).max(axis=1) ** 2,
+            )
+            noise = np.maximum(residual.noise, least)
+            amplitudes, floor = fit_visible(correlation, residual.gram, drift, noise, prior)
+            tracks = prior.updated(guess.state, *amplitudes.delay_evidence(floor, times))
+            change = tracks.state - guess.state
+            change[:count] = np.clip(change[:count], -0.3, 0.3)
+            guess = replace(tracks, state=guess.state + change)
+            shifts = change[:count] + times[:, None] * change[count:]
+            amplitudes.shift(shifts)
+            timing = timing + amplitudes.timing_step
+            missed = (shifts + amplitudes.timing_step[:, None]) ** 4 * amplitudes.power
+            if ((2.0 * _CURVATURE) ** 2 * missed.max(axis=1) <= floor).all():
+                break
+        return BlockFit(guess, amplitudes, timing, residual.noise + floor - noise, floor, residual)

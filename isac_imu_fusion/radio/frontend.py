@@ -1,0 +1,116 @@
+"""The radio front end: channel estimates in, tracked paths out, with no ground truth."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.records import ChannelFrames, Frames, PathKind
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import to_ns
+from isac_imu_fusion.radio.band import MIN_SUBCARRIERS, Band, grid_spacing
+from isac_imu_fusion.radio.blocks import Blocks, checked
+from isac_imu_fusion.radio.extractor import Extractor, no_paths
+from isac_imu_fusion.radio.roster import Roster
+
+_RESTART_NS = 100_000_000  # time that runs back further than this starts a new recording
+
+
+class FrontEnd:
+    """Finds and follows paths. How the frames are cut into calls never changes the result.
+
+    Every frame comes out again, once its block is complete. The LoS has the kind LOS and all
+    other paths UNKNOWN: only the transmitter's motion tells targets from static scatterers.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._counts: Counter[str] = Counter()
+        self._blocks = Blocks(to_ns(settings.frontend.block))
+        self._roster = Roster(settings.frontend.timeout, self._counts)
+        self._extractor: Extractor | None = None
+        self._frequencies = np.empty(0)
+        self._accepted = np.empty(0)
+        self._last_ns: int | None = None
+
+    def process(self, frames: ChannelFrames) -> Frames:
+        """Take the next channel estimates. A batch that raises InputError changes nothing."""
+        if not len(frames):
+            return no_paths(frames.stamp_ns)
+        frames = checked(frames)
+        if not np.array_equal(frames.frequencies, self._accepted):
+            grid_spacing(np.sort(frames.frequencies))
+            if frames.frequencies.min() > 0.25 * self._settings.radio.carrier_frequency:
+                raise InputError(
+                    f"frequencies starts at {frames.frequencies.min():g} Hz: give Hz from the "
+                    "carrier, by subtracting radio.carrier_frequency"
+                )
+            self._accepted = frames.frequencies.copy()
+        return self._extract_all(self._blocks.add(frames))
+
+    def finish(self) -> Frames:
+        """The frames still held back."""
+        return self._extract_all(self._blocks.flush())
+
+    def counts(self) -> dict[str, int]:
+        """What has been seen so far, and what was wrong with it."""
+        return dict(self._counts)
+
+    def warnings(self) -> list[str]:
+        """What the user should know of all the data so far."""
+        counts, found = self._counts, []
+        if counts["damaged_frames"]:
+            found.append(f"{counts['damaged_frames']} frames were all zero or held NaN or infinity")
+        if counts["frames_without_los"] > 0.2 * counts["frames"]:
+            found.append(f"{counts['frames_without_los']} of {counts['frames']} frames show no LoS")
+        if counts["los_changes"]:
+            found.append(
+                f"the LoS was chosen anew {counts['los_changes']} times, as an earlier path "
+                "appeared; before that, paths were referred to the wrong one"
+            )
+        if counts["frames"] and not counts["beam_reports"]:
+            found.append("there are no beam reports, so no path has an AoD")
+        if counts["unmatched_beam_reports"] > 0.3 * counts["beam_reports"]:
+            found.append(
+                f"{counts['unmatched_beam_reports']} of {counts['beam_reports']} beam reports "
+                "match no path: beam_delay must be seconds after the LoS, beam_aod radians as "
+                "radio.aod_reference says, and paths within frontend.max_delay"
+            )
+        if counts["unresolved_paths"] > 0.05 * counts["paths"]:
+            found.append(
+                f"{counts['unresolved_paths']} of {counts['paths']} paths lie too close to "
+                "another in delay and are flagged unresolved"
+            )
+        return found
+
+    def _extract_all(self, blocks: Iterable[ChannelFrames]) -> Frames:
+        parts = [self._extract(block) for block in blocks]
+        frames = Frames.concatenate(parts) if parts else no_paths(np.empty(0, np.int64))
+        self._counts.update(
+            frames=len(frames),
+            frames_without_los=len(frames) - int((frames.kind == PathKind.LOS).sum()),
+            paths=len(frames.kind),
+            unresolved_paths=int(np.count_nonzero(frames.flags)),
+        )
+        return frames
+
+    def _extract(self, block: ChannelFrames) -> Frames:
+        if self._last_ns is not None and block.stamp_ns[0] < self._last_ns - _RESTART_NS:
+            self._extractor = None
+            self._roster = Roster(self._settings.frontend.timeout, self._counts)
+            self._counts["restarts"] += 1
+        self._last_ns = int(block.stamp_ns[-1])
+        self._counts["beam_reports"] += len(block.beam_frame)
+        if self._extractor is None or not np.array_equal(block.frequencies, self._frequencies):
+            # Guard bands and the DC subcarrier often come as zeros or NaN.
+            used = (np.isfinite(block.channel) & (block.channel != 0)).any(axis=0)
+            if used.sum() < MIN_SUBCARRIERS:
+                self._counts["damaged_frames"] += len(block)
+                return no_paths(block.stamp_ns)
+            self._frequencies = block.frequencies.copy()
+            band = Band(block.frequencies, used)
+            self._extractor = Extractor(band, self._settings, self._roster, self._counts)
+        return self._extractor.extract(block)

@@ -1,0 +1,108 @@
+"""Who is who from block to block: ids, the choice of the LoS, and the end of a track."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
+from isac_imu_fusion.radio.block_fit import MIN_SEPARATION, BlockFit
+from isac_imu_fusion.radio.tracks import UNNAMED, Tracks
+
+_MEMORY = 0.05  # s, of a track's level and duty
+_CROWDED_HOLD = 0.1  # s; a hidden neighbour shows only at some relative phases
+_CLEAR_SNR = 25.0
+_FAINT_TIMEOUT = 0.2  # s, for a track that may have been noise
+_WEAKEST_LOS = 0.03  # of the strongest path; a fainter precursor is taken for an artefact
+_LOS_PROBATION = 3  # blocks
+
+
+class Roster:
+    """Keeps the tracks' facts up to date and names them."""
+
+    def __init__(self, timeout: float, counts: Counter[str]) -> None:
+        self._timeout = timeout
+        self._next_id = 0
+        self._counts = counts
+
+    def review(self, fit: BlockFit, elapsed: float) -> tuple[Tracks, Ints]:
+        """The tracks that go on, LoS first, and the fit's column of each."""
+        tracks, facts = fit.tracks, fit.tracks.facts
+        seen = _note_sightings(fit, elapsed)
+        faint = (facts["blocks"] < 2) & (facts["level"] ** 2 < _CLEAR_SNR * fit.floor.mean())
+        keep = facts["unseen"] <= np.where(faint, _FAINT_TIMEOUT, self._timeout)
+        keep &= facts["blocks"] > 0
+        los = 0
+        for new in np.flatnonzero(seen & (facts["id"] == UNNAMED)):
+            lost = tracks.within_reach(new) & ~seen & (facts["id"] != UNNAMED)
+            if lost.any():
+                old = int(np.where(lost, tracks.separations()[new], np.inf).argmin())
+                for name in ("id", "aod", "blocks", "age"):
+                    facts[name][new] = facts[name][old]
+                facts["id"][old], keep[old] = UNNAMED, False
+                los = new if old == los else los
+        better = self._better_los(tracks, los, seen)
+        if better != los and facts["id"][los] != UNNAMED:
+            # Phases relative to another path are other quantities, so no id may carry over.
+            facts["id"], facts["aod"] = UNNAMED, 0.0
+            self._counts["los_changes"] += 1
+        keep[better] = False
+        order = np.concatenate(([better], np.flatnonzero(keep)))
+        if better or len(order) < len(tracks):
+            tracks = tracks.select(order)
+        unnamed = np.flatnonzero(tracks.facts["id"] == UNNAMED)
+        tracks.facts["id"][unnamed] = self._next_id + np.arange(len(unnamed))
+        self._next_id += len(unnamed)
+        return tracks, order
+
+    def worth_keeping(self, tracks: Tracks) -> bool:
+        """False once nothing has been seen for long, or the supposed LoS was a passing peak."""
+        los = tracks.facts[0]
+        if los["blocks"] < _LOS_PROBATION and los["unseen"] > _FAINT_TIMEOUT:
+            return False
+        return bool(tracks.facts["unseen"].min() <= self._timeout)
+
+    def _better_los(self, tracks: Tracks, los: int, seen: Bools) -> int:
+        """The earliest steady path. While the LoS is merely blocked, no other takes its place."""
+        facts, delay = tracks.facts, tracks.delay
+        steady = seen & (facts["level"] >= _WEAKEST_LOS * facts["level"].max())
+        if facts["id"][los] != UNNAMED:
+            steady &= (facts["blocks"] >= _LOS_PROBATION) & (facts["duty"] > 0.5)
+        if not steady.any():
+            return los
+        earliest = int(np.where(steady, delay, np.inf).argmin())
+        returned = (
+            facts["unseen"][los] > max(facts["age"][earliest], _FAINT_TIMEOUT)
+            and 0.5 < facts["level"][earliest] / facts["level"][los] < 2.0
+        )
+        earlier = delay[earliest] < delay[los] - MIN_SEPARATION
+        return earliest if earlier or returned or not facts["blocks"][los] else los
+
+
+def unresolved(tracks: Tracks, resolution: float) -> Bools:
+    """Tracks that hide another path, or lie too close to one that was seen lately."""
+    facts = tracks.facts
+    close = (tracks.separations() < resolution) & (facts["unseen"] < _CROWDED_HOLD)
+    flagged: Bools = close.any(axis=1) | (facts["crowded"] > 0.0)
+    return flagged
+
+
+def _note_sightings(fit: BlockFit, elapsed: float) -> Bools:
+    facts, amplitudes = fit.tracks.facts, fit.amplitudes
+    frames = amplitudes.visible.sum(axis=0)
+    clear = (amplitudes.power > _CLEAR_SNR * fit.floor[:, None]).any(axis=0)
+    seen: Bools = (frames >= 2) | clear
+    level: Floats = np.sqrt(amplitudes.power).sum(axis=0) / np.maximum(frames, 1)
+    weight = np.maximum(1.0 - math.exp(-elapsed / _MEMORY), 1.0 / (facts["blocks"] + 1))
+    facts["level"] += weight * seen * (level - facts["level"])
+    weight = np.maximum(1.0 - math.exp(-elapsed / _MEMORY), facts["blocks"] == 0)
+    facts["duty"] += weight * (frames / len(fit.floor) - facts["duty"])
+    facts["blocks"] += seen
+    facts["unseen"][seen] = 0.0
+    misfit = amplitudes.misfit()
+    worst = misfit >= misfit.max(axis=1, keepdims=True)
+    strained = worst & (misfit > 12.0 * fit.floor[:, None]) & (misfit > 1e-4 * amplitudes.power)
+    facts["crowded"][strained.sum(axis=0) >= 2] = _CROWDED_HOLD
+    return seen

@@ -1,0 +1,125 @@
+"""Channel estimates made from the file contract alone, sharing no code with the simulator."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from isac_imu_fusion.core.records import ChannelFrames, Frames, PathKind
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.radio.frontend import FrontEnd
+
+LIGHT = 299_792_458.0
+CARRIER = 28e9
+NR_GRID = (np.arange(624) - 312) * 120e3
+BIN = LIGHT / (624 * 120e3)  # m
+
+
+@dataclass
+class Ray:
+    bins: float  # after the LoS at the start, in bins of the default grid
+    amplitude: float
+    speed: float = 0.0  # m/s at which it lengthens
+    aod: float = 0.0
+    visible: object = 1.0  # a share of the time, in bursts, or a function of time
+
+
+def street():
+    return [
+        Ray(0.0, 1.0),
+        Ray(3.3, 0.2, -4.0, 0.9),
+        Ray(5.6, 0.45, 3.0, -1.2, 0.35),
+        Ray(11.2, 0.1, 6.0, 1.9, 0.35),
+    ]
+
+
+@dataclass
+class Scene:
+    rays: list = field(default_factory=street)
+    seconds: float = 0.1
+    period: float = 125e-6
+    snr_db: float = 20.0
+    frequencies: np.ndarray = field(default_factory=lambda: NR_GRID)
+    timing: float = 3e-7  # s, drawn anew for each frame
+    interpolated: bool = False
+    fading_db: float = 0.0
+    gain_db: float = 0.0
+    report_los: bool = True
+    report_share: float = 1.0
+    report_delay_std: float = 1e-9
+    start_ns: int = 1_700_000_000_000_000_000
+    seed: int = 0
+
+    def __post_init__(self):
+        rng = np.random.default_rng(self.seed)
+        t = np.arange(round(self.seconds / self.period)) * self.period
+        self.visible = np.stack([_visibility(ray.visible, t, rng) for ray in self.rays], axis=1)
+        self.delay = np.stack([ray.bins * BIN + ray.speed * t for ray in self.rays], axis=1) / LIGHT
+        self.phase = -2 * np.pi * CARRIER * self.delay
+        amplitude = [ray.amplitude for ray in self.rays] * self.visible
+        amplitude[:, 1:] *= 10 ** (rng.normal(0, self.fading_db / 20, amplitude[:, 1:].shape))
+        values = amplitude * np.exp(1j * (self.phase + rng.uniform(0, 2 * np.pi, (len(t), 1))))
+        arrival = self.delay + rng.uniform(-self.timing, self.timing, (len(t), 1))
+        shape = (len(t), len(self.frequencies))
+        channel = rng.normal(0, 10 ** (-self.snr_db / 20) / np.sqrt(2), (*shape, 2)) @ [1, 1j]
+        for value, delay in zip(values.T, arrival.T, strict=True):
+            channel += value[:, None] * np.exp(-2j * np.pi * delay[:, None] * self.frequencies)
+        if self.interpolated:
+            channel[:, 1:-1:2] = (channel[:, :-2:2] + channel[:, 2::2]) / 2
+            channel[:, -1] = channel[:, -2]
+        channel *= 10 ** (rng.normal(0, self.gain_db / 20, (len(t), 1)))
+
+        self.reported = self.visible & (rng.random(self.visible.shape) < self.report_share)
+        self.reported[:, 0] &= self.report_los
+        self.aod = [ray.aod for ray in self.rays] + rng.normal(0, 0.087, self.visible.shape)
+        frame, ray = rng.permutation(np.argwhere(self.reported)).T
+        delay = self.delay[frame, ray] + rng.normal(0, self.report_delay_std, len(ray))
+        order = np.argsort(frame, kind="stable")
+        reports = frame[order], delay[order], self.aod[frame, ray][order]
+        stamps = self.start_ns + np.rint(t * 1e9).astype(np.int64)
+        self.channel = ChannelFrames(stamps, self.frequencies, channel, *reports)
+
+
+def _visibility(rule, t, rng):
+    if callable(rule):
+        return rule(t)
+    if rule == 1.0:
+        return np.ones(len(t), bool)
+    lengths = rng.integers(2, 21, len(t))
+    return np.repeat(rng.random(len(t)) < rule, lengths)[: len(t)]
+
+
+def extract(channel, **changes):
+    front_end = FrontEnd(Settings().updated(changes))
+    return Frames.concatenate([front_end.process(channel), front_end.finish()])
+
+
+class Score:
+    """Extracted rows beside the scene's. Each id stands for the ray nearest to it in delay."""
+
+    def __init__(self, scene, frames):
+        frame = frames.frame_index
+        distance = np.abs(frames.delay[:, None] - scene.delay[frame])
+        ids = np.unique(frames.path_id)
+        self.ray_of = {i: distance[frames.path_id == i].mean(axis=0).argmin() for i in ids}
+        ray = np.array([self.ray_of[i] for i in frames.path_id], int)
+
+        def table(column):
+            values = np.full(scene.visible.shape, np.nan)
+            values[frame, ray] = column
+            return values
+
+        phase, variance = table(frames.phase), table(frames.phase_std**2)
+        self.found = ~np.isnan(phase)
+        self.missed = (scene.visible & ~self.found).sum()
+        self.false = len(ray) - (scene.visible & self.found).sum()
+        self.ids = len(ids)
+        self.los_is_right = np.array_equal(frames.kind == PathKind.LOS, ray == 0)
+        error = phase - scene.phase
+        self.error = np.angle(np.exp(1j * (error - error[:, :1])))[:, 1:]
+        self.rms = np.sqrt(np.nanmean(self.error**2, axis=0))
+        self.z = np.sqrt(np.nanmean(self.error**2 / (variance + variance[:, :1])[:, 1:], axis=0))
+        self.delay_error = table(frames.delay) - scene.delay
+        self.flags = table(frames.flags)
+        aod = table(frames.aod)
+        self.wrong_aods = (~np.isnan(aod) & ~(scene.reported & (aod == scene.aod))).sum()
+        self.lost_aods = (np.isnan(aod) & scene.reported & self.found).sum()
