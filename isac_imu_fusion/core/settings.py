@@ -38,6 +38,10 @@ class RadioSettings(Group):
         "AoDs count from the TX->RX direction (los) or from the body's x axis (body).",
         choices=("los", "body"),
     )
+    aod_unit: str = setting("rad", "", "The unit in which AoDs arrive.", choices=("rad", "deg"))
+    phase_unit: str = setting(
+        "rad", "", "The unit in which phases and their noise arrive.", choices=("rad", "deg")
+    )
 
     @property
     def wavelength(self) -> float:
@@ -68,7 +72,21 @@ class ImuSettings(Group):
         low=-_TURN,
         high=_TURN,
     )
-    time_offset: float = setting(0.0, "s", "Added to every IMU stamp.", low=-4e9, high=4e9)
+    time_offset: float = setting(
+        0.0, "s", "Added to every IMU and magnetometer stamp.", low=-4e9, high=4e9
+    )
+    gyro_unit: str = setting(
+        "rad/s", "", "The unit in which angular rates arrive.", choices=("rad/s", "deg/s")
+    )
+    accel_unit: str = setting(
+        "m/s^2", "", "The unit in which accelerations arrive.", choices=("m/s^2", "g")
+    )
+    gravity_included: bool = setting(
+        True, "", "Whether the accelerometer reads +g upwards at rest, as REP-145 asks."
+    )
+    use_covariance: bool = setting(
+        True, "", "Whether a variance stated in a message replaces the configured white noise."
+    )
 
 
 @dataclass(frozen=True)
@@ -104,6 +122,27 @@ class BootSettings(Group):
         high=_TURN,
     )
     duration: float = setting(1.0, "s", "How long readings are averaged.", low=0.01, high=10.0)
+    declination: float = setting(
+        0.0, "rad", "How far magnetic north lies east of true north.", low=-3.1416, high=3.1416
+    )
+
+
+@dataclass(frozen=True)
+class ReferenceSettings(Group):
+    """The process noise of the paper's EKF, and the window of its two baselines."""
+
+    doppler_walk: float = setting(
+        20.0, "Hz/sqrt(s)", "Random walk of a target's Doppler.", low=0.0, high=1e4
+    )
+    speed_walk: float = setting(
+        0.05, "m/s/sqrt(s)", "Random walk of the speed.", low=1e-6, high=100.0
+    )
+    heading_walk: float = setting(
+        0.01, "rad/sqrt(s)", "Random walk of the heading.", low=1e-6, high=10.0
+    )
+    window: float = setting(
+        0.05, "s", "How long isac_only and imu_only average.", low=1e-3, high=10.0
+    )
 
 
 @dataclass(frozen=True)
@@ -149,5 +188,6 @@ class Settings(Group):
     target: TargetSettings = field(default_factory=TargetSettings)
     stream: StreamSettings = field(default_factory=StreamSettings)
     geometric: GeometricSettings = field(default_factory=GeometricSettings)
+    reference: ReferenceSettings = field(default_factory=ReferenceSettings)
     frontend: FrontendSettings = field(default_factory=FrontendSettings)
     output: OutputSettings = field(default_factory=OutputSettings)

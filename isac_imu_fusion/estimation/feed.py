@@ -1,0 +1,125 @@
+"""Drives a stream from recordings, in bounded memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
+from isac_imu_fusion.estimation.estimators import needs_imu
+from isac_imu_fusion.estimation.health import Health
+from isac_imu_fusion.estimation.intake.checks import epoch_advice
+from isac_imu_fusion.estimation.intake.timeline import Batch
+from isac_imu_fusion.estimation.starter import NO_FIX
+from isac_imu_fusion.estimation.stream import FusionStream
+
+_FRAMES_AT_ONCE, _SAMPLES_AT_ONCE = 16_384, 4096
+_EARLY_FRAMES = 2000  # after which stamps that are unusable need not be read to the end
+_MOST_DROPPED = 0.25  # a larger share means that the file is not what it seems
+_DISORDER = ("late", "wild_stamps")
+
+
+def fuse_batches(
+    stream: FusionStream,
+    frames: Iterable[Frames],
+    imu: Iterable[ImuSamples],
+    magnetic: Iterable[MagneticSamples] = (),
+    gnss: Iterable[GnssVelocities] = (),
+) -> Iterator[Estimates]:
+    """The estimates of a recording. Each sensor is read only as far as the frames need it.
+
+    Raises InputError, at the latest after the last estimate, if the data is unusable as a whole.
+    """
+    if stream.health().waiting_for == NO_FIX:
+        raise InputError(f"{stream.settings.estimator} needs {NO_FIX}")
+    sources: dict[str, tuple[Iterator[Any], Callable[[Any], None]]] = {
+        "imu": (_pieces(imu, _SAMPLES_AT_ONCE), stream.add_imu),
+        "magnetic": (_pieces(magnetic, _SAMPLES_AT_ONCE), stream.add_magnetic),
+        "gnss": (_pieces(gnss, _SAMPLES_AT_ONCE), stream.add_gnss),
+    }
+    first_ns: dict[str, int] = {}
+
+    def drain() -> Iterator[Estimates]:
+        while True:
+            if len(estimates := stream.poll(patient=True)):
+                yield estimates
+            if not (sensor := stream.awaited):
+                return
+            batches, add = sources[sensor]
+            if (batch := next(batches, None)) is None:
+                stream.close(sensor)
+            else:
+                first_ns.setdefault(sensor, int(batch.stamp_ns[0]))
+                add(batch)
+
+    seen = 0
+    for batch in _pieces(frames, _FRAMES_AT_ONCE):
+        first_ns.setdefault("frames", int(batch.stamp_ns[0]))
+        stream.add_frames(batch)
+        yield from drain()
+        if seen < _EARLY_FRAMES <= seen + len(batch):
+            _refuse_bad_stamps(stream.health())
+        seen += len(batch)
+    stream.close("frames")
+    yield from drain()
+    if len(estimates := stream.finish()):
+        yield estimates
+    _refuse_unusable(stream, first_ns)
+
+
+def _pieces(batches: Iterable[Batch], size: int) -> Iterator[Batch]:
+    for batch in batches:
+        for start in range(0, len(batch), size):
+            yield batch[start : start + size] if len(batch) > size else batch
+
+
+def _refuse_bad_stamps(health: Health) -> None:
+    for key in ("radio_stamps", "imu_stamps"):
+        if key in health.warnings:
+            raise InputError(health.warnings[key])
+
+
+def _refuse_unusable(stream: FusionStream, first_ns: dict[str, int]) -> None:
+    health, settings = stream.health(), stream.settings
+    totals = health.totals
+
+    def share(total: str, *faults: str) -> float:
+        return sum(health.counts.get(name, 0) for name in faults) / max(totals[total], 1)
+
+    def refuse(problem: str) -> InputError:
+        hints = (text for key, text in health.warnings.items() if key not in ("epoch", "no_imu"))
+        return InputError("; ".join((problem, *hints)))
+
+    if totals["frames"] == 0:
+        raise InputError("there are no radio frames")
+    _refuse_bad_stamps(health)
+    for total, track, name in (("frames", "frames", "radio"), ("imu_samples", "imu", "IMU")):
+        dropped = share(total, *(f"{track}_{cause}" for cause in _DISORDER))
+        if dropped > _MOST_DROPPED:
+            raise refuse(f"{dropped:.0%} of the {name} data is out of order: sort it by time")
+        if (repeated := share(total, f"{track}_repeated")) > 0.7:
+            raise refuse(
+                f"{repeated:.0%} of the {name} stamps repeat the one before: write them with more "
+                "digits (microseconds or finer)"
+            )
+    lost = share("paths", "paths_invalid", "paths_duplicate", "paths_over_limit", "paths_rival_los")
+    if lost > 0.5 or totals["paths"] == 0:
+        raise refuse(
+            f"{lost:.0%} of the paths are unusable: they are not finite, share an id within a "
+            "frame, or are one of several LoS"
+        )
+    if share("frames_processed", "frames_without_los") == 1.0:
+        raise InputError("no frame has exactly one path of kind los, which all phases refer to")
+    if needs_imu(settings) and totals["imu_samples"] == 0:
+        raise InputError("there are no IMU samples; only the isac_only estimator does without")
+    if not health.started:
+        raise refuse(f"{settings.estimator} never started: it waited for {health.waiting_for}")
+    if (alone := share("frames_processed", "frames_without_imu")) > 0.9:
+        if share("imu_samples", "gyro_invalid", "gyro_absent", "gyro_absurd_variance") > 0.5:
+            raise refuse("the IMU's readings are unusable")
+        advice = epoch_advice(first_ns["frames"], first_ns["imu"], settings)
+        if abs((first_ns["frames"] - first_ns["imu"]) / 1e9 - settings.imu.time_offset) < 0.05:
+            advice = "the IMU's log ends early or is full of gaps"
+        raise refuse(f"{alone:.0%} of the radio frames have no IMU samples near them: {advice}")

@@ -1,0 +1,1 @@
+"""What happens to measurements before an estimator sees them: ordering, screening, checks."""

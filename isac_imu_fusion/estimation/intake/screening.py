@@ -1,0 +1,151 @@
+"""Brings measurements into SI units and the body's axes, and takes out what cannot be true."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Bools, Floats
+from isac_imu_fusion.core.records import MAX_PATHS_PER_FRAME, Frames, ImuSamples, PathKind
+from isac_imu_fusion.core.settings import ImuSettings, RadioSettings
+from isac_imu_fusion.core.units import GRAVITY
+from isac_imu_fusion.estimation.interface import BodyImu
+
+DEGREE = math.pi / 180.0
+
+# Beyond the full scale of any IMU in use: 4000 deg/s and 32 g.
+_MAX_RATE, _MAX_ACCEL = 70.0, 320.0
+# A reading with more variance than this says nothing, and one with less is not a measurement.
+_MAX_RATE_VARIANCE, _MAX_ACCEL_VARIANCE, _MIN_VARIANCE = 10.0, 100.0, 1e-16
+
+_MAX_PHASE = 1e6  # rad; leaves room for phases that were never wrapped
+_MAX_AOD = 400.0  # rad; degrees pass, so that the check of units sees them
+_MIN_AMPLITUDE, _MAX_AMPLITUDE = 1e-20, 1e20
+
+
+def gyro_scale(imu: ImuSettings) -> float:
+    """What turns a gyro reading into rad/s."""
+    return DEGREE if imu.gyro_unit == "deg/s" else 1.0
+
+
+def accel_scale(imu: ImuSettings) -> float:
+    """What turns an accelerometer reading into m/s^2."""
+    return GRAVITY if imu.accel_unit == "g" else 1.0
+
+
+def rotate(vectors: Floats, matrix: Floats) -> Floats:
+    """Each row times the matrix. BLAS would round differently for each number of rows."""
+    x, y, z = vectors[:, 0:1], vectors[:, 1:2], vectors[:, 2:3]
+    return x * matrix[:, 0] + y * matrix[:, 1] + z * matrix[:, 2]
+
+
+def body_imu(samples: ImuSamples, imu: ImuSettings, mount: Floats, counts: Counter[str]) -> BodyImu:
+    """Checked samples in the body's axes. `mount` takes the sensor's axes to the body's."""
+
+    def field(
+        name: str, values: Floats, stated: Floats, scale: float, limits: tuple[float, float]
+    ) -> tuple[Floats, Bools, Floats]:
+        valid = np.abs(values).max(axis=1, initial=0.0) <= limits[0] / scale
+        sound = valid
+        variance = np.zeros(len(values))
+        if imu.use_covariance and stated.any():
+            # Drivers mark axes they do not use with huge variances, so only one axis is judged.
+            axis = 2 if name == "gyro" else 0
+            bounded = np.nan_to_num(np.minimum(stated, 1e12), nan=1e12, neginf=-1.0)
+            variance = rotate(bounded, (mount * scale) ** 2)[:, axis]
+            absent = stated[:, 0] == -1.0
+            absurd = ~absent & ((variance > limits[1]) | (bounded < 0.0).any(axis=1))
+            counts[f"{name}_absent"] += int(np.count_nonzero(absent))
+            counts[f"{name}_absurd_variance"] += int(np.count_nonzero(absurd))
+            sound, valid = valid | absent | absurd, valid & ~absent & ~absurd
+            variance[~valid | (variance < _MIN_VARIANCE)] = 0.0
+        if not valid.all():
+            counts[f"{name}_invalid"] += int(np.count_nonzero(~sound))
+            values = np.where(valid[:, None], values, 0.0)
+        return rotate(values, mount * scale), valid, variance
+
+    gyro, gyro_valid, gyro_variance = field(
+        "gyro",
+        samples.gyro,
+        samples.gyro_variance,
+        gyro_scale(imu),
+        (_MAX_RATE, _MAX_RATE_VARIANCE),
+    )
+    accel, accel_valid, accel_variance = field(
+        "accel",
+        samples.accel,
+        samples.accel_variance,
+        accel_scale(imu),
+        (_MAX_ACCEL, _MAX_ACCEL_VARIANCE),
+    )
+    if not imu.gravity_included:
+        accel[accel_valid, 2] += GRAVITY
+    return BodyImu(
+        samples.stamp_ns, gyro, accel, gyro_valid, accel_valid, gyro_variance, accel_variance
+    )
+
+
+def clean_frames(frames: Frames, radio: RadioSettings, counts: Counter[str]) -> Frames:
+    """The same frames in radians, without the paths that cannot be used."""
+    if radio.phase_unit == "deg":
+        frames = replace(frames, phase=frames.phase * DEGREE, phase_std=frames.phase_std * DEGREE)
+    if radio.aod_unit == "deg":
+        frames = replace(frames, aod=frames.aod * DEGREE)
+
+    los = frames.kind == PathKind.LOS.value
+    wild_aod = np.abs(frames.aod) > _MAX_AOD
+    if wild_aod.any():
+        # Every other path is measured against the LoS, so it stays without its AoD.
+        frames = replace(frames, aod=np.where(wild_aod, np.nan, frames.aod))
+    wild_std = (frames.phase_std <= 0.0) | (frames.phase_std > _MAX_PHASE)
+    if wild_std.any():
+        frames = replace(frames, phase_std=np.where(wild_std, np.nan, frames.phase_std))
+    sound = (
+        (np.abs(frames.phase) <= _MAX_PHASE)
+        & (frames.amplitude >= _MIN_AMPLITUDE)
+        & (frames.amplitude <= _MAX_AMPLITUDE)
+        & (frames.path_id >= 0)
+        & (frames.kind <= PathKind.STATIC.value)
+        & (los | ~wild_aod)
+    )
+    frames = _keep(frames, sound, "paths_invalid", counts)
+    if len(frames.path_id) > MAX_PATHS_PER_FRAME:
+        fits = (frames.path_count <= MAX_PATHS_PER_FRAME)[frames.frame_index]
+        frames = _keep(frames, fits, "paths_over_limit", counts)
+    return _with_one_los(_without_duplicates(frames, counts), counts)
+
+
+def _keep(frames: Frames, rows: Bools, cause: str, counts: Counter[str]) -> Frames:
+    if rows.all():
+        return frames
+    counts[cause] += len(rows) - int(np.count_nonzero(rows))
+    return frames.with_paths(rows)
+
+
+def _without_duplicates(frames: Frames, counts: Counter[str]) -> Frames:
+    """A row that is merely repeated stays once; rows that contradict each other all go."""
+    frame, ids = frames.frame_index, frames.path_id
+    if ((ids[1:] > ids[:-1]) | (frame[1:] != frame[:-1])).all():
+        return frames
+    order = np.lexsort((ids, frame))
+    earlier, later = order[:-1], order[1:]
+    twin = (ids[earlier] == ids[later]) & (frame[earlier] == frame[later])
+    if not twin.any():
+        return frames
+    differs = twin & (frames.phase[earlier] != frames.phase[later])
+    group = np.concatenate(([0], np.cumsum(~twin)))
+    keep = np.empty(len(ids), np.bool_)
+    keep[order] = np.concatenate(([True], ~twin)) & ~np.isin(group, group[1:][differs])
+    return _keep(frames, keep, "paths_duplicate", counts)
+
+
+def _with_one_los(frames: Frames, counts: Counter[str]) -> Frames:
+    frame, los = frames.frame_index, frames.kind == PathKind.LOS.value
+    per_frame = np.bincount(frame[los], minlength=len(frames))
+    if (per_frame == 1).all():
+        return frames
+    counts["frames_without_los"] += int(np.count_nonzero(per_frame != 1))
+    return _keep(frames, ~los | (per_frame[frame] == 1), "paths_rival_los", counts)

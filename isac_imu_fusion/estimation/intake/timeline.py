@@ -1,0 +1,133 @@
+"""Cuts one sensor's samples into runs of rising stamps, at the jumps of its clock."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Bools, Ints
+from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
+
+Batch = TypeVar("Batch", Frames, ImuSamples, MagneticSamples, GnssVelocities)
+
+JUMP_BACK_NS = 400_000_000  # a sample that is less far behind is merely late
+JUMP_AHEAD_NS = 5_000_000_000  # a shorter silence is merely a gap
+_ORDINARY_STEP_NS = 50_000_000  # a longer step is believed only once more samples follow it
+_LIMIT_NS = 2**62  # beyond it, differences of stamps would overflow
+
+# What it takes to believe a step. The span is longer than one message of frames, so that a single
+# wild header stamp is no jump.
+_PROOF_SAMPLES = 3
+_PROOF_SPAN_NS = 20_000_000
+_PROOF_MAX_SAMPLES = 4096
+
+
+@dataclass(frozen=True)
+class Piece(Generic[Batch]):
+    """Consecutive samples of one run."""
+
+    samples: Batch
+    starts_run: bool
+
+
+class Timeline(Generic[Batch]):
+    """Drops and counts repeated, late and wild samples. Batching does not change the outcome."""
+
+    def __init__(self, name: str, counts: Counter[str], *, wary: bool = True) -> None:
+        """Unless `wary`, every jump is believed at once, which suits slow sensors."""
+        self._name, self._counts, self._wary = name, counts, wary
+        self.dropped_in_a_row = 0
+        self._latest: int | None = None
+        self._step = 0
+        self._held: Batch | None = None
+        self._restarted = False
+
+    def expect_restart(self) -> None:
+        """The sender has restarted: if a gap comes next, it is a jump however short it is."""
+        self._restarted = True
+
+    def push(self, batch: Batch) -> list[Piece[Batch]]:
+        """The samples that are now accepted. Some may be held until later ones bear them out."""
+        if self._held is not None:
+            batch, self._held = type(batch).concatenate([self._held, batch]), None
+        elif self._latest is not None and abs(self._latest) < _LIMIT_NS:
+            steps = np.diff(batch.stamp_ns, prepend=self._latest)
+            if steps.min() > 0 and steps.max() <= _ORDINARY_STEP_NS:
+                self._latest, self._step = int(batch.stamp_ns[-1]), int(steps[-1])
+                self._restarted, self.dropped_in_a_row = False, 0
+                return [Piece(batch, False)]
+        return self._sort_out(batch)
+
+    def flush(self) -> list[Piece[Batch]]:
+        """Decide on the held samples, since no more will come."""
+        held, self._held = self._held, None
+        if held is None:
+            return []
+        jumps = self._jumps_to(int(held.stamp_ns[0]))
+        if jumps and self._latest is not None and len(held) < _PROOF_SAMPLES:
+            self._counts[f"{self._name}_wild_stamps"] += len(held)
+            return []
+        self._latest = int(held.stamp_ns[-1])
+        return [Piece(held, jumps)]
+
+    def _jumps_to(self, stamp: int) -> bool:
+        if self._latest is None or self._restarted:
+            return True
+        return not 0 < stamp - self._latest <= JUMP_AHEAD_NS
+
+    def _sort_out(self, batch: Batch) -> list[Piece[Batch]]:
+        stamps: list[int] = batch.stamp_ns.tolist()
+        runs: list[list[int]] = [[]]  # the first continues the current run
+        doubted: list[int] = []
+        dropped: Counter[str] = Counter()
+        for index, stamp in enumerate(stamps):
+            step = JUMP_AHEAD_NS + 1 if self._latest is None else stamp - self._latest
+            onward = stamp - stamps[doubted[-1]] if doubted else JUMP_AHEAD_NS + 1
+            if abs(stamp) >= _LIMIT_NS:
+                dropped["wild_stamps"] += 1
+            elif 0 < step <= min(max(_ORDINARY_STEP_NS, 3 * self._step), JUMP_AHEAD_NS) and not (
+                0 < onward <= _ORDINARY_STEP_NS
+            ):
+                dropped["wild_stamps"] += len(doubted)
+                doubted = []
+                runs[-1].append(index)
+                self._latest, self._step, self._restarted = stamp, step, False
+            elif -JUMP_BACK_NS <= step <= 0 and not 0 < onward <= _ORDINARY_STEP_NS:
+                dropped["late" if step else "repeated"] += 1
+            elif -_ORDINARY_STEP_NS <= onward <= 0:
+                dropped["late" if onward else "repeated"] += 1
+            else:
+                if not 0 < onward <= JUMP_AHEAD_NS:
+                    dropped["wild_stamps"] += len(doubted)
+                    doubted, onward = [], 0
+                doubted.append(index)
+                if self._proven(len(doubted), stamp - stamps[doubted[0]]):
+                    if self._jumps_to(stamps[doubted[0]]):
+                        runs.append([])
+                    runs[-1] += doubted
+                    doubted = []
+                    self._latest, self._step, self._restarted = stamp, onward, False
+
+        self._counts.update({f"{self._name}_{cause}": n for cause, n in dropped.items() if n})
+        self.dropped_in_a_row = 0 if any(runs) else self.dropped_in_a_row + sum(dropped.values())
+        if doubted:
+            self._held = batch[_mask(batch.stamp_ns, doubted)]
+        return [
+            Piece(batch[_mask(batch.stamp_ns, rows)], number > 0)
+            for number, rows in enumerate(runs)
+            if rows
+        ]
+
+    def _proven(self, samples: int, span_ns: int) -> bool:
+        if not self._wary or samples >= _PROOF_MAX_SAMPLES:
+            return True
+        return samples >= _PROOF_SAMPLES and (self._latest is None or span_ns >= _PROOF_SPAN_NS)
+
+
+def _mask(stamps: Ints, rows: list[int]) -> Bools:
+    mask = np.zeros(len(stamps), np.bool_)
+    mask[rows] = True
+    return mask

@@ -1,0 +1,163 @@
+"""One sensor's samples, buffered run by run until the frames reach them."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from typing import Generic
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Ints
+from isac_imu_fusion.estimation.intake.timeline import Batch, Piece, Timeline
+
+SLACK_NS = 500_000_000  # how far outside a run a time may lie and still belong to it
+_LONGEST_PERIOD_NS = 1_000_000_000
+_MAX_PARTS = 256
+_MAX_RUNS = 64
+
+
+class Run(Generic[Batch]):
+    """Samples with rising stamps. `first_ns` and `last_ns` also cover those already taken."""
+
+    def __init__(self, samples: Batch) -> None:
+        self.first_ns = int(samples.stamp_ns[0])
+        self.last_ns = int(samples.stamp_ns[-1])
+        self.size = len(samples)
+        self.used = False  # frames have been paired with it
+        self.retired = False  # the radio's clock has left it behind
+        self._parts: list[Batch] = [samples]
+
+    @property
+    def samples(self) -> Batch:
+        """Those not yet taken."""
+        if len(self._parts) > 1:
+            self._parts = [type(self._parts[0]).concatenate(self._parts)]
+        return self._parts[0]
+
+    def append(self, samples: Batch) -> None:
+        """Add later samples."""
+        self._parts = [*self._parts, samples] if self.size else [samples]
+        self.last_ns = int(samples.stamp_ns[-1])
+        self.size += len(samples)
+        if len(self._parts) > _MAX_PARTS:
+            self._parts = [self.samples]
+
+    def count_until(self, stamp_ns: int) -> int:
+        """How many waiting samples are not later than a time."""
+        if stamp_ns >= self.last_ns:
+            return self.size
+        return int(np.searchsorted(self.samples.stamp_ns, stamp_ns, "right"))
+
+    def take(self, count: int) -> Batch:
+        """Remove the oldest samples."""
+        samples = self.samples
+        self.size -= count
+        self._parts = [samples[count:]]
+        return samples[:count] if self.size else samples
+
+    def discard_until(self, stamp_ns: int) -> int:
+        """Drop the samples that are not later than a time, and say how many there were."""
+        count = self.count_until(stamp_ns)
+        if count:
+            self.take(count)
+        return count
+
+    def reaches(self) -> Ints:
+        """For each waiting sample, the time before which no further one is to be expected."""
+        stamps = self.samples.stamp_ns
+        steps = np.minimum(np.diff(stamps, prepend=stamps[:1]), _LONGEST_PERIOD_NS)
+        return np.maximum.accumulate(stamps + steps + steps // 4)
+
+    def fits(self, stamp_ns: int) -> bool:
+        """Whether a time lies in or near this run."""
+        return self.first_ns - SLACK_NS <= stamp_ns <= self.last_ns + SLACK_NS
+
+
+class Track(Generic[Batch]):
+    """A bounded queue of runs."""
+
+    def __init__(
+        self, name: str, limit: int, counts: Counter[str], *, sparse: bool = False
+    ) -> None:
+        """A `sparse` sensor is slow, and may fall silent when the frames begin."""
+        self.sparse = sparse
+        self.name = name
+        self.limit = limit
+        self.runs: deque[Run[Batch]] = deque()
+        self.timeline: Timeline[Batch] = Timeline(name, counts, wary=not sparse)
+        self.closed = False
+        self._counts = counts
+        self._inbox: deque[Batch] = deque()
+        self._inbox_size = 0
+
+    @property
+    def size(self) -> int:
+        """How many samples it holds."""
+        return self._inbox_size + sum(run.size for run in self.runs)
+
+    def add(self, samples: Batch) -> None:
+        """Keep a batch for the next `ingest`."""
+        while self._inbox_size > self.limit:
+            oldest = len(self._inbox.popleft())
+            self._inbox_size -= oldest
+            self._counts[f"{self.name}_shed"] += oldest
+        self._inbox.append(samples)
+        self._inbox_size += len(samples)
+
+    def ingest(self) -> None:
+        """Sort what has been added into runs."""
+        if self._inbox:
+            batch = type(self._inbox[0]).concatenate(list(self._inbox))
+            self._inbox.clear()
+            self._inbox_size = 0
+            self._file(self.timeline.push(batch))
+
+    def close(self) -> None:
+        """No more samples will come."""
+        self.ingest()
+        self._file(self.timeline.flush())
+        self.closed = True
+
+    def trim(self) -> int:
+        """Drop the oldest samples of an overfull queue, and say how many."""
+        dropped = 0
+        while len(self.runs) > _MAX_RUNS:
+            dropped += self.runs.popleft().size
+        if self.size > self.limit:
+            for run in self.runs:
+                count = min(run.size, max(0, self.size - self.limit * 3 // 4))
+                dropped += len(run.take(count))
+        return dropped
+
+    def run_for(self, stamp_ns: int) -> Run[Batch] | None:
+        """The run to pair with a frame; those before it are dropped."""
+        runs = self.runs
+        while runs and runs[0].retired:
+            if len(runs) == 1:
+                runs[0].take(runs[0].size)
+                return None
+            runs.popleft()
+        for index in range(1, len(runs)):
+            head, later = runs[0], runs[index]
+            resumes = head.last_ns < min(stamp_ns, later.first_ns)
+            if later.fits(stamp_ns) and (resumes or not head.fits(stamp_ns)):
+                for _ in range(index):
+                    runs.popleft()
+                break
+        return runs[0] if runs else None
+
+    def retire(self, start_ns: int, end_ns: int) -> None:
+        """The radio's clock has gone back over this span: its readings belong to the past."""
+        self.ingest()
+        slack = SLACK_NS + _LONGEST_PERIOD_NS if self.sparse else 0
+        for run in self.runs:
+            if not run.retired and max(start_ns, run.first_ns) < min(end_ns, run.last_ns + slack):
+                run.retired = True
+                return
+
+    def _file(self, pieces: list[Piece[Batch]]) -> None:
+        for piece in pieces:
+            if piece.starts_run:
+                self.runs.append(Run(piece.samples))
+            else:
+                self.runs[-1].append(piece.samples)

@@ -1,0 +1,254 @@
+"""The stream: measurements in, in any order and with their faults; estimates out.
+
+The fusion node and the offline command both drive it, and so give the same numbers.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.records import (
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+    PathKind,
+)
+from isac_imu_fusion.core.rotations import matrix_from_rpy
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import to_ns
+from isac_imu_fusion.estimation.estimators import check_choice, make_estimator, needs_imu
+from isac_imu_fusion.estimation.health import TOTALS, Health
+from isac_imu_fusion.estimation.intake.monitor import Monitor
+from isac_imu_fusion.estimation.intake.reorder import FAR_NS, ReorderBuffer
+from isac_imu_fusion.estimation.intake.screening import body_imu, clean_frames
+from isac_imu_fusion.estimation.interface import IMU_GAP_NS, Estimator
+from isac_imu_fusion.estimation.starter import Starter, wants_boot
+
+_SAME_MOUNT = 1e-3  # a smaller change of the rotation matrix is not worth a restart
+_REORDERED_MESSAGES = 8  # a sequence number that falls further back shows a restart
+
+
+class FusionStream:
+    """Orders, checks and fuses measurements. `add_*` only buffers; `poll` does the work.
+
+    The estimates do not depend on how the input is batched or interleaved, as long as no sensor
+    trails the radio by more than `stream.max_skew`. It is not safe for use from several threads.
+    """
+
+    def __init__(self, settings: Settings, *, smooth: bool = False) -> None:
+        check_choice(settings, smooth)
+        self.settings = settings
+        self._smooth = smooth
+        self._mount = matrix_from_rpy(settings.imu.mount_rpy)
+        self._offset_ns = to_ns(settings.imu.time_offset)
+        self._boots = wants_boot(settings)
+        self._counts: Counter[str] = Counter()
+        self._resets = 0
+        self._started = False
+        self._nothing = Estimates.of([])
+        self._finished: list[Estimates] = []
+        self._estimator: Estimator | None = None
+        self._clear()
+
+    def add_frames(self, frames: Frames, sequence: int | None = None) -> None:
+        """Buffer radio frames. With the message's `sequence`, losses and restarts show."""
+        if sequence is not None:
+            self._note_sequence(sequence)
+        if len(frames):
+            self._counts["frames"] += len(frames)
+            self._counts["paths"] += len(frames.path_id)
+            self._monitor.see_frames(frames)
+            self._buffer.frames.add(frames)
+
+    def add_imu(self, samples: ImuSamples) -> None:
+        """Buffer IMU samples, in the sensor's axes."""
+        self._counts["imu_samples"] += len(samples)
+        if len(samples) and needs_imu(self.settings):
+            self._monitor.see_imu(samples)
+            if self._offset_ns:
+                samples = replace(samples, stamp_ns=samples.stamp_ns + self._offset_ns)
+            self._buffer.imu.add(samples)
+
+    def add_magnetic(self, samples: MagneticSamples) -> None:
+        """Buffer magnetometer samples, which only the boot fix uses."""
+        self._counts["magnetic_samples"] += len(samples)
+        if len(samples) and self._boots:
+            self._buffer.magnetic.add(replace(samples, stamp_ns=samples.stamp_ns + self._offset_ns))
+
+    def add_gnss(self, samples: GnssVelocities) -> None:
+        """Buffer GNSS velocities, which only the boot fix uses."""
+        self._counts["gnss_samples"] += len(samples)
+        if len(samples) and self._boots:
+            self._buffer.gnss.add(samples)
+
+    def poll(self, *, patient: bool = False) -> Estimates:
+        """The estimates of the frames that are ready; there may be none.
+
+        If `patient`, frames never give up on a sensor: the caller supplies the one named by
+        `awaited`, or closes it.
+        """
+        buffer = self._buffer
+        buffer.ingest()
+        while True:
+            if jump := buffer.cross_jump():
+                imu = buffer.imu.run_for(jump[1])
+                imu_went_on = imu is not None and imu.used and imu.fits(jump[1])
+                self._monitor.see_outage(jump[1] - jump[0] if imu_went_on else 0)
+                self._restart()
+            elif (frames := buffer.release(self._starter.sensors(buffer), patient)) is not None:
+                self._process(clean_frames(frames, self.settings.radio, self._counts))
+            else:
+                break
+        buffer.trim()
+        parts, self._finished = self._finished, []
+        return Estimates.concatenate([part for part in parts if len(part)] or [self._nothing])
+
+    @property
+    def awaited(self) -> str:
+        """The sensor that held frames back in the last poll: imu, magnetic, gnss, or none."""
+        return self._buffer.awaited
+
+    def close(self, sensor: str) -> None:
+        """No more will come of `frames`, `imu`, `magnetic` or `gnss`."""
+        self._buffer.tracks[sensor].close()
+
+    def finish(self) -> Estimates:
+        """The remaining estimates, at the end of the data."""
+        for sensor in self._buffer.tracks:
+            self.close(sensor)
+        last = self.poll()
+        if self._estimator is None or len(held := self._estimator.finish()) == 0:
+            return last
+        return Estimates.concatenate([last, held])
+
+    def reset(self) -> None:
+        """Forget all measurements and start afresh. Counts and the mounting stay."""
+        self._restart()
+        self._clear()
+
+    def set_mount(self, rpy: Sequence[float]) -> None:
+        """Take the IMU's pose in the body frame from TF, unless `imu.mount_rpy` is set."""
+        if any(self.settings.imu.mount_rpy):
+            return
+        if not all(map(math.isfinite, rpy)):
+            self._counts["invalid_mounts"] += 1
+            return
+        mount = matrix_from_rpy(rpy)
+        if np.abs(mount - self._mount).max() > _SAME_MOUNT and self._estimator is not None:
+            self._restart()  # it has integrated the wrong axes
+        self._mount = mount
+
+    def count(self, name: str, n: int = 1) -> None:
+        """Record a fault that the caller has seen, so that `health` reports it too."""
+        self._counts[name] += n
+
+    def health(self) -> Health:
+        """Counts, warnings and what the stream waits for."""
+        counts = self._counts.copy()
+        waiting_for = self._starter.waiting_for
+        if self._estimator is not None:
+            counts.update(self._estimator.counts())
+            waiting_for = self._estimator.waiting_for()
+        elif not waiting_for:
+            waiting_for = "IMU samples" if self.awaited else "radio frames"
+        warnings = self._monitor.warnings(self._mount, self._buffer, counts)
+        if self._starter.gave_up_on:
+            warnings["boot_fix"] = (
+                f"started without a boot fix, for lack of {self._starter.gave_up_on}; "
+                "supply them, or unset boot.rx_bearing"
+            )
+        return Health(
+            counts={name: n for name, n in sorted(counts.items()) if n and name not in TOTALS},
+            warnings=warnings,
+            waiting_for=waiting_for,
+            resets=self._resets,
+            totals={name: counts[name] for name in TOTALS},
+            buffered_frames=self._buffer.frames.size,
+            started=self._started,
+        )
+
+    def path_kinds(self) -> dict[int, PathKind]:
+        """What each tracked path is taken for."""
+        return {} if self._estimator is None else self._estimator.path_kinds()
+
+    def _clear(self) -> None:
+        self._buffer = ReorderBuffer(to_ns(self.settings.stream.max_skew), self._counts)
+        self._monitor = Monitor(self.settings, self._counts)
+        self._sequence: int | None = None
+        self._begin_run()
+
+    def _begin_run(self) -> None:
+        self._starter = Starter(self.settings)
+        self._imu_floor_ns = -(2**63)  # the estimator can use no sample up to this time
+
+    def _restart(self) -> None:
+        if self._estimator is not None:
+            self._finished.append(self._estimator.finish())
+            self._counts.update(self._estimator.counts())
+        self._estimator = None
+        self._resets += 1
+        self._monitor.see_restart()
+        self._begin_run()
+
+    def _note_sequence(self, sequence: int) -> None:
+        previous, self._sequence = self._sequence, sequence
+        if previous is None:
+            return
+        if sequence > previous + 1:
+            self._counts["messages_lost"] += sequence - previous - 1
+        elif previous - _REORDERED_MESSAGES <= sequence < previous and sequence > 0:
+            self._sequence = previous
+        elif sequence < previous:
+            # A restarted radio numbers its paths anew.
+            self._buffer.frames.ingest()
+            self._buffer.frames.timeline.expect_restart()
+
+    def _process(self, frames: Frames) -> None:
+        self._counts["frames_processed"] += len(frames)
+        if self._estimator is None:
+            frames = self._start(frames)
+        if self._estimator is not None and len(frames):
+            if needs_imu(self.settings):
+                self._hand_over_imu(self._estimator, frames)
+            self._finished.append(self._estimator.process(frames))
+
+    def _start(self, frames: Frames) -> Frames:
+        """Give blank rows until the estimator can start, and return the frames from there on."""
+        stamps, starter = frames.stamp_ns, self._starter
+        lead_ns = to_ns(self.settings.boot.duration)
+        while (first := int(np.searchsorted(stamps, starter.next_try_ns))) < len(stamps):
+            if starter.try_at(int(stamps[first]), self._buffer, self._mount):
+                self._estimator = make_estimator(self.settings, starter.fix, self._smooth)
+                self._started = True
+                break
+        start_ns = int(stamps[min(first, len(stamps) - 1)])
+        run = self._buffer.imu.run_for(start_ns)
+        if run is not None and not (run.used and start_ns - run.last_ns > FAR_NS):
+            run.discard_until(start_ns - lead_ns - 1)
+        if first:
+            self._counts["frames_before_start"] += first
+            self._finished.append(Estimates.of(stamps[:first]))
+        return frames[first:]
+
+    def _hand_over_imu(self, estimator: Estimator, frames: Frames) -> None:
+        first_ns, last_ns = int(frames.stamp_ns[0]), int(frames.stamp_ns[-1])
+        run = self._buffer.imu.run_for(first_ns)
+        given = None
+        # While the radio's clock is astray, the IMU's samples are kept for its return.
+        if run is not None and not (run.used and first_ns - run.last_ns > FAR_NS):
+            if run.size and run.samples.stamp_ns[0] <= self._imu_floor_ns:
+                self._counts["imu_too_late"] += run.discard_until(self._imu_floor_ns)
+            if count := run.count_until(last_ns + IMU_GAP_NS):
+                given = body_imu(run.take(count), self.settings.imu, self._mount, self._counts)
+                estimator.add_imu(given)
+                run.used = run.used or run.fits(first_ns)
+                self._imu_floor_ns = int(given.stamp_ns[-1])
+        self._imu_floor_ns = max(self._imu_floor_ns, last_ns)
+        self._monitor.see_pairing(frames, given)
