@@ -61,7 +61,7 @@ def exact(values: Floats) -> Bytes:
 
 def words(values: NDArray[Any], names: Sequence[str]) -> Bytes:
     """Each value's entry in `names`."""
-    return _matrix(names)[values]
+    return _matrix(names).take(values, axis=0)
 
 
 def rows(columns: Sequence[Bytes]) -> bytes:

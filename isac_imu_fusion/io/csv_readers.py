@@ -57,7 +57,8 @@ _SPECIAL_ESTIMATES = (
 
 def read_paths(path: Path | str, log: ReadLog | None = None) -> Iterator[Frames]:
     """A paths.csv. Neighbouring rows with the same time make a frame."""
-    largest, ids = 0, set()
+    largest = 0
+    ids: set[int] = set()
     for table, counts in _by_frame(path, read_table(path, _PATHS, log)):
         largest = max(largest, int(counts.max()))
         if largest == 1 and len(ids) < 2:
@@ -108,7 +109,7 @@ def read_estimates(path: Path | str, log: ReadLog | None = None) -> Iterator[Est
 
 def read_truth(path: Path | str, log: ReadLog | None = None) -> Iterator[Truth]:
     """A truth.csv. Only `t` and `doppler` are required; what is missing is NaN."""
-    others = (*TRUTH_SCALARS, "tx_x", "tx_y", "tx_yaw", "rx_x", "rx_y")
+    others = [*TRUTH_SCALARS, "tx_x", "tx_y", "tx_yaw", "rx_x", "rx_y"]
     others += ("target_x", "target_y", "target_vx", "target_vy")
     columns = [_TIME, Column("doppler", unit="Hz"), Column("target_id", "integer", required=False)]
     columns += [Column(name, required=False) for name in others]

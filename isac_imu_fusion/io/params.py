@@ -130,7 +130,8 @@ def _compose(path: Path) -> yaml.Node | None:
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if isinstance(event, yaml.AliasEvent) or depth > _MAX_DEPTH:
                 problem = "nested too deeply" if depth > _MAX_DEPTH else "ROS takes no aliases"
-                raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)
+                line = event.start_mark.line + 1 if event.start_mark else 1
+                raise SettingsError(f"{path}, line {line}: {problem}")
         root: yaml.Node | None = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
