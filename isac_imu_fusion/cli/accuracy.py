@@ -1,0 +1,112 @@
+"""Measure the estimators' errors on the benchmark scenes, and print them as a Markdown table."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections import defaultdict
+from contextlib import closing
+from pathlib import Path
+
+from tqdm import tqdm
+
+from isac_imu_fusion.cli.trial_options import add_trial_options, changes_from, chosen, methods_from
+from isac_imu_fusion.evaluation.metrics import Score, Summary, summarise
+from isac_imu_fusion.evaluation.runs import Trial
+from isac_imu_fusion.evaluation.scenes import ROWS
+from isac_imu_fusion.evaluation.tables import DETAIL_COLUMNS, detail_cells, markdown, median_cell
+from isac_imu_fusion.evaluation.workers import score_trials
+
+_Results = dict[str, dict[str, Summary]]  # by row, then by method
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.add_argument(
+        "rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}; default: all"
+    )
+    add_trial_options(parser, ("geometric", "reference"))
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=os.environ.get("ISAC_IMU_FUSION_DATA") or None,
+        metavar="FOLDER",
+        help="holds the real logs under imu/ (default: $ISAC_IMU_FUSION_DATA)",
+    )
+    parser.add_argument(
+        "--details", action="store_true", help="also give RMS, speed and heading errors"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the rows and print the table."""
+    methods = methods_from(args)
+    rows = chosen(args.rows, ROWS, "a row")
+    if not rows:
+        rows = tuple(name for name, row in ROWS.items() if row.available(args.data))
+        if skipped := [name for name in ROWS if name not in rows]:
+            print(f"left out, as --data has no log for them: {', '.join(skipped)}", file=sys.stderr)
+    results = _measure(rows, methods, args)
+    print(_detail_table(results) if args.details else _table(results, methods), end="")
+    for name, summaries in results.items():
+        if ROWS[name].bound and "geometric" in summaries:
+            summary = summaries["geometric"]
+            print(
+                f"\nOn the {ROWS[name].title} scenes, after the first 0.1 s, `geometric` has an "
+                f"RMS error of {summary.doppler_rms:.2f} Hz:\n{summary.bound_ratio:.2f} times the "
+                "posterior Cramer-Rao bound."
+            )
+    return 0
+
+
+def _measure(rows: tuple[str, ...], methods: tuple[str, ...], args: argparse.Namespace) -> _Results:
+    scene, overrides = changes_from(args)
+    planned = []
+    # The long runs are last in the table, and are started first so that no core waits for them.
+    for name in reversed(rows):
+        row = ROWS[name]
+        bound = row.bound and "geometric" in methods
+        for seed in range(args.seed, args.seed + (args.scenes or row.scenes)):
+            scenario = row.scenario(seed, args.data).updated(scene)
+            trial = Trial(scenario, ("smoothed",) if row.smooth else methods, overrides, bound)
+            planned.append((name, trial))
+    with closing(
+        score_trials([trial for _, trial in planned], args.workers, args.scheduler)
+    ) as run:
+        finished = dict(tqdm(run, total=len(planned), unit="scene", disable=None, leave=False))
+    scores: dict[str, dict[str, list[Score]]] = {name: defaultdict(list) for name in rows}
+    for index, (name, _) in enumerate(planned):
+        for method, score in finished[index].items():
+            scores[name][method].append(score)
+    return {
+        name: {method: summarise(items) for method, items in by_method.items()}
+        for name, by_method in scores.items()
+    }
+
+
+def _table(results: _Results, methods: tuple[str, ...]) -> str:
+    # The smoothed row stands in the filter's column, unless the smoother has one of its own.
+    smoothed_column = "smoothed" if "smoothed" in methods else "geometric"
+    if smoothed_column not in methods and any(ROWS[name].smooth for name in results):
+        methods = (smoothed_column, *methods)
+    lines = []
+    for name, summaries in results.items():
+        if ROWS[name].smooth:
+            summaries = {smoothed_column: summaries["smoothed"]}
+        cells = [ROWS[name].title, str(next(iter(summaries.values())).scenes)]
+        for method in methods:
+            summary = summaries.get(method)
+            cells += [median_cell(summary), f"{summary.coverage:.3f}"] if summary else ["", ""]
+        lines.append(cells)
+    header = [title for method in methods for title in (f"`{method}`, %", "Coverage")]
+    return markdown(["Scenes", "Count", *header], lines)
+
+
+def _detail_table(results: _Results) -> str:
+    lines = [
+        [ROWS[name].title, f"`{method}`", *detail_cells(summary)]
+        for name, summaries in results.items()
+        for method, summary in summaries.items()
+    ]
+    return markdown(["Scenes", "Estimator", *DETAIL_COLUMNS], lines)

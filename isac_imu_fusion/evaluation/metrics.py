@@ -1,0 +1,205 @@
+"""Errors against ground truth, gathered in bounded memory and pooled over scenes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from isac_imu_fusion.core.angles import wrap
+from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.estimates import Estimates, Truth
+from isac_imu_fusion.core.units import NS_PER_S
+
+SETTLING_NS = NS_PER_S // 10  # left out of the RMS, which the first few frames would dominate
+STRETCH_NS = 10 * NS_PER_S
+
+# Medians come from histograms with 200 bins a decade, and are right to about 1% of their value.
+_LOWEST, _DECADES, _BINS_PER_DECADE = -9, 15, 200
+_BINS = _DECADES * _BINS_PER_DECADE + 1  # the last holds the infinite errors
+_RESAMPLES = 1000
+
+
+@dataclass
+class Score:
+    """One estimator's errors in one scene. A Doppler sample is one target in one frame."""
+
+    # Rows: relative Doppler error, speed error in m/s, heading error in rad.
+    histogram: Ints = field(default_factory=lambda: np.zeros((3, _BINS), np.int64))
+    estimated: int = 0
+    covered: int = 0
+    settled: int = 0
+    squared_error: float = 0.0  # Hz^2, summed over the settled samples
+    squared_bound: float = 0.0
+    worst_stretch: float = 0.0
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Errors over all frames of some scenes, start-up included. A missing estimate is infinite."""
+
+    scenes: int
+    doppler_error: float  # median of |error| / |true Doppler|
+    doppler_error_low: float  # its 95% interval from resampling the scenes; NaN for one scene
+    doppler_error_high: float
+    coverage: float  # share with the truth inside 1.96 standard deviations
+    availability: float  # share with an estimate
+    doppler_rms: float  # Hz, of the estimates after the first 0.1 s
+    bound_ratio: float  # `doppler_rms` over the RMS of the lower bound; NaN without one
+    worst_stretch: float  # the highest `doppler_error` of any 10 s
+    speed_error: float  # m/s, median
+    speed_error_low: float
+    speed_error_high: float
+    heading_error: float  # rad, median
+    heading_error_low: float
+    heading_error_high: float
+
+
+class Scorer:
+    """Compares a run's estimates with its truth as both arrive, each in order of time."""
+
+    def __init__(self, bound: Floats | None = None) -> None:
+        """`bound` is a least standard deviation in Hz for each frame of a one-target run."""
+        self._score = Score()
+        self._bound = bound
+        self._truth: list[Truth] = []
+        self._estimates = [Estimates.of([])]
+        self._first_ns: int | None = None
+        self._frames_scored = 0
+
+    def add(self, truth: Truth | None = None, estimates: Estimates | None = None) -> None:
+        """Take more of either. Truth must come no later than the estimates of its frames."""
+        if truth is not None and len(truth):
+            self._truth.append(truth)
+            if self._first_ns is None:
+                self._first_ns = int(truth.stamp_ns[0])
+        if estimates is not None and len(estimates):
+            self._estimates.append(estimates)
+            while self._truth and estimates.stamp_ns[-1] >= self._stretch_end():
+                self._score_stretch()
+
+    def finish(self) -> Score:
+        """The score, with the frames that got no estimate counted as infinite errors."""
+        while self._truth:
+            self._score_stretch()
+        return self._score
+
+    def _stretch_end(self) -> int:
+        return int(self._truth[0].stamp_ns[0]) + STRETCH_NS
+
+    def _score_stretch(self) -> None:
+        truth, estimates = Truth.concatenate(self._truth), Estimates.concatenate(self._estimates)
+        frames, rows = (
+            part.stamp_ns.searchsorted(self._stretch_end()) for part in (truth, estimates)
+        )
+        self._truth = [truth[frames:]] if frames < len(truth) else []
+        self._estimates = [estimates[rows:]]
+        truth = truth[:frames]
+        doppler, std, speed, heading = align(estimates[:rows], truth)
+
+        score, error = self._score, np.abs(doppler - truth.doppler)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            relative = error / np.abs(truth.doppler)
+        errors = (relative, np.abs(speed - truth.speed), np.abs(wrap(heading - truth.heading)))
+        histogram = np.array([_histogram(values) for values in errors])
+        score.histogram += histogram
+        # A short last stretch says little; a short run is its own worst.
+        if not self._frames_scored or 2 * np.ptp(truth.stamp_ns) > STRETCH_NS:
+            score.worst_stretch = max(score.worst_stretch, float(_median(histogram[0])))
+        score.estimated += int(np.isfinite(error).sum())
+        score.covered += int((error <= 1.96 * std).sum())
+        settled = np.isfinite(error) & (truth.stamp_ns - SETTLING_NS >= self._first_ns)[:, None]
+        score.settled += int(settled.sum())
+        score.squared_error += float(np.square(error[settled]).sum())
+        if self._bound is not None:
+            bound = self._bound[self._frames_scored :][:frames]
+            score.squared_bound += float(np.square(bound[settled[:, 0]]).sum())
+        self._frames_scored += len(truth)
+
+
+def align(estimates: Estimates, truth: Truth) -> tuple[Floats, Floats, Floats, Floats]:
+    """Doppler and its std as [frame, target], speed and heading as [frame]; NaN where missing."""
+    doppler, std = np.full((2, *truth.doppler.shape), np.nan)
+    speed, heading = np.full((2, len(truth)), np.nan)
+    frame = np.minimum(truth.stamp_ns.searchsorted(estimates.stamp_ns), len(truth) - 1)
+    rows = np.flatnonzero(truth.stamp_ns[frame] == estimates.stamp_ns)
+    frame = frame[rows]
+    speed[frame], heading[frame] = estimates.speed[rows], estimates.heading[rows]
+    match, target = np.nonzero(truth.target_id[frame] == estimates.target_id[rows, None])
+    doppler[frame[match], target] = estimates.doppler[rows[match]]
+    std[frame[match], target] = estimates.doppler_std[rows[match]]
+    return doppler, std, speed, heading
+
+
+def score(estimates: Estimates, truth: Truth) -> Score:
+    """The score of a whole run that is at hand."""
+    if not len(truth):
+        raise InputError("there is no ground truth to compare with")
+    if any((np.diff(part.stamp_ns) < 0).any() for part in (estimates, truth)):
+        raise InputError("the estimates and the truth must each be in order of time")
+    if len(estimates) and not np.isin(estimates.stamp_ns, truth.stamp_ns).any():
+        raise InputError("the estimates and the truth have no time in common")
+    scorer = Scorer()
+    scorer.add(truth, estimates)
+    return scorer.finish()
+
+
+def summarise(scores: Sequence[Score]) -> Summary:
+    """Pool one or more scenes."""
+    histograms = np.array([item.histogram for item in scores], np.float64)
+    medians = _median(histograms.sum(axis=0)).tolist()
+    low, high = (bound.tolist() for bound in _interval(histograms))
+    samples = histograms[:, 0].sum()
+    squared_error = sum(item.squared_error for item in scores)
+    return Summary(
+        scenes=len(scores),
+        doppler_error=medians[0],
+        doppler_error_low=low[0],
+        doppler_error_high=high[0],
+        coverage=_ratio(sum(item.covered for item in scores), samples),
+        availability=_ratio(sum(item.estimated for item in scores), samples),
+        doppler_rms=math.sqrt(_ratio(squared_error, sum(item.settled for item in scores))),
+        bound_ratio=math.sqrt(_ratio(squared_error, sum(item.squared_bound for item in scores))),
+        worst_stretch=max(item.worst_stretch for item in scores),
+        speed_error=medians[1],
+        speed_error_low=low[1],
+        speed_error_high=high[1],
+        heading_error=medians[2],
+        heading_error_low=low[2],
+        heading_error_high=high[2],
+    )
+
+
+def _ratio(part: float, whole: float) -> float:
+    return float(part / whole) if whole else math.nan
+
+
+def _histogram(errors: Floats) -> Ints:
+    position = (np.log10(np.maximum(errors.ravel(), 10.0**_LOWEST)) - _LOWEST) * _BINS_PER_DECADE
+    bins = np.where(np.isfinite(position), np.minimum(position, _BINS - 2), _BINS - 1)
+    return np.bincount(bins.astype(np.int64), minlength=_BINS).astype(np.int64)
+
+
+def _median(histograms: Floats | Ints) -> Floats:
+    """Along the last axis; NaN for an empty histogram."""
+    below = np.cumsum(histograms, axis=-1)
+    half = below[..., -1:] / 2.0
+    index = (below < half).sum(axis=-1, keepdims=True)
+    with np.errstate(invalid="ignore"):
+        excess = np.take_along_axis(below, index, -1) - half
+        position = index + 1 - excess / np.take_along_axis(histograms, index, -1)
+    median = np.where(index == _BINS - 1, np.inf, 10.0 ** (position / _BINS_PER_DECADE + _LOWEST))
+    return median[..., 0]
+
+
+def _interval(histograms: Floats) -> tuple[Floats, Floats]:
+    """Frames of one scene are far from independent, so whole scenes are resampled."""
+    scenes = len(histograms)
+    if scenes == 1:
+        return np.full(3, np.nan), np.full(3, np.nan)
+    weights = np.random.default_rng(0).multinomial(scenes, [1.0 / scenes] * scenes, _RESAMPLES)
+    medians = np.sort([_median(weights @ histograms[:, row]) for row in range(3)], axis=1)
+    return medians[:, _RESAMPLES // 40], medians[:, -1 - _RESAMPLES // 40]

@@ -1,0 +1,101 @@
+"""Runs estimators side by side on one simulated scene."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.estimates import Estimates, Truth
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.estimation.stream import FusionStream
+from isac_imu_fusion.evaluation.metrics import Score, Scorer
+from isac_imu_fusion.simulation.chunk import Chunk
+from isac_imu_fusion.simulation.scenario import Scenario
+from isac_imu_fusion.simulation.simulator import Simulator
+
+START_NS = 10 * NS_PER_S  # of the first frame, so that no stamp is zero or negative
+
+
+@dataclass(frozen=True)
+class Method:
+    """An estimator and how it is run."""
+
+    estimator: str
+    smooth: bool = False
+    paper_gyro: bool = False  # it gets a gyro that reads the heading's rate, as the paper assumes
+
+
+METHODS = {
+    "geometric": Method("geometric"),
+    "smoothed": Method("geometric", smooth=True),
+    "reference": Method("reference"),
+    "reference_paper_gyro": Method("reference", paper_gyro=True),
+    "isac_only": Method("isac_only"),
+    "imu_only": Method("imu_only"),
+}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One scene, and the methods to run on it."""
+
+    scenario: Scenario
+    methods: tuple[str, ...]
+    overrides: Mapping[str, Any] = field(default_factory=dict)  # of the matching settings
+    bound: bool = False
+
+
+def score_trial(trial: Trial) -> dict[str, Score]:
+    """Each method's score. Memory does not grow with the duration, unless a bound is asked for."""
+    bound = _bound(trial.scenario) if trial.bound else None
+    scorers = {name: Scorer(bound) for name in trial.methods}
+    for truth, estimates in follow_trial(trial):
+        for name, scorer in scorers.items():
+            scorer.add(truth, estimates[name])
+    return {name: scorer.finish() for name, scorer in scorers.items()}
+
+
+def follow_trial(trial: Trial) -> Iterator[tuple[Truth | None, dict[str, Estimates]]]:
+    """Stretches of the truth, each with the estimates that every method has given since."""
+    simulator = Simulator(trial.scenario, START_NS)
+    settings = simulator.fusion_settings().updated(trial.overrides)
+    streams = {
+        name: FusionStream(
+            settings.updated({"estimator": METHODS[name].estimator}), smooth=METHODS[name].smooth
+        )
+        for name in trial.methods
+    }
+    twin = None
+    if any(METHODS[name].paper_gyro for name in streams):
+        # The same seed gives the same scene and noise, so only the IMU is taken from it.
+        changes = {"gyro_model": "paper", "radio": "phases"}
+        twin = Simulator(trial.scenario.updated(changes), START_NS)
+    for chunk in received_chunks(simulator, settings):
+        paper_imu = (
+            twin.step((simulator.now_ns - twin.now_ns) / NS_PER_S).imu if twin else chunk.imu
+        )
+        for name, stream in streams.items():
+            stream.add_imu(paper_imu if METHODS[name].paper_gyro else chunk.imu)
+            stream.add_frames(chunk.frames)
+        yield chunk.truth, {name: stream.poll(patient=True) for name, stream in streams.items()}
+    yield None, {name: stream.finish() for name, stream in streams.items()}
+
+
+def received_chunks(simulator: Simulator, settings: Settings) -> Iterator[Chunk]:
+    """The run with its paths as a receiver has them: from the front end if there is a waveform."""
+    if simulator.scenario.radio == "phases":
+        return simulator.chunks()
+    from isac_imu_fusion.evaluation.radio_chain import extracted_chunks
+
+    return extracted_chunks(simulator, settings, labelled=simulator.scenario.labelled)
+
+
+def _bound(scenario: Scenario) -> Floats:
+    from isac_imu_fusion.evaluation.bound import doppler_bound
+
+    simulator = Simulator(scenario.updated({"radio": "phases"}), START_NS)
+    run = Chunk.concatenate(list(simulator.chunks()))
+    return doppler_bound(simulator.fusion_settings(), run.frames, run.truth)

@@ -1,0 +1,59 @@
+"""Summaries as Markdown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+from isac_imu_fusion.evaluation.metrics import Summary
+
+DETAIL_COLUMNS = (
+    "Median error, %",
+    "Coverage",
+    "With estimate",
+    "RMS, Hz",
+    "Worst 10 s, %",
+    "Speed error, m/s",
+    "Heading error, deg",
+)
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table."""
+    lines = [f"| {' | '.join(cells)} |" for cells in (header, *rows)]
+    lines.insert(1, "|---" * len(header) + "|")
+    return "\n".join(lines) + "\n"
+
+
+def figure(value: float) -> str:
+    """Two or three significant digits; `none` for a median that missing estimates make infinite."""
+    if not math.isfinite(value):
+        return "none" if math.isinf(value) else ""
+    if value < 0.1:
+        return f"{value:.3f}"
+    return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}"
+
+
+def median_cell(summary: Summary) -> str:
+    """The median Doppler error in percent, with its 95% interval."""
+    median = figure(100.0 * summary.doppler_error)
+    if not math.isfinite(summary.doppler_error_low):
+        return median
+    low, high = (
+        figure(100.0 * summary.doppler_error_low),
+        figure(100.0 * summary.doppler_error_high),
+    )
+    return f"{median} ({low}-{high})"
+
+
+def detail_cells(summary: Summary) -> list[str]:
+    """The cells under DETAIL_COLUMNS."""
+    return [
+        median_cell(summary),
+        f"{summary.coverage:.3f}",
+        f"{summary.availability:.3f}",
+        figure(summary.doppler_rms),
+        figure(100.0 * summary.worst_stretch),
+        figure(summary.speed_error),
+        figure(math.degrees(summary.heading_error)),
+    ]
