@@ -13,7 +13,7 @@ from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.geometric import layout as at
-from isac_imu_fusion.estimation.geometric import readout, step, tuning
+from isac_imu_fusion.estimation.geometric import readout, retraction, step, tuning
 from isac_imu_fusion.estimation.geometric.anchoring import Anchoring
 from isac_imu_fusion.estimation.geometric.belief import Belief
 from isac_imu_fusion.estimation.geometric.blocks import Block, cut_blocks, path_rows
@@ -44,6 +44,7 @@ class _Held:
     monitor: Floats
     targets: tuple[list[int], Ints]
     frame_period: float
+    increments: Floats
 
 
 class GeometricFilter:
@@ -59,7 +60,7 @@ class GeometricFilter:
         self._readout = readout.Readout(self._gyro, self._accelerometer)
         lag_ns = to_ns(settings.geometric.smoothing_lag)
         self._smoother: Smoother[_Held] | None = Smoother(lag_ns) if smooth else None
-        self._advance, self._retract = compiled(step.advance), compiled(step.retract)
+        self._advance, self._retract = compiled(step.advance), compiled(retraction.retract)
         self._snapshot = compiled(readout.snapshot)
         self._time_ns: int | None = None
         self._frame_period = np.nan
@@ -160,10 +161,10 @@ class GeometricFilter:
         )  # fmt: skip
         self._time_ns = block.end_ns
         if self._smoother is not None:
-            self._hold(self._smoother, block, prior, correction)
+            self._hold(self._smoother, block, increments, prior, correction)
         if tuning.RETRACT: self._retract(
             belief.state, belief.covariance, belief.transition, belief.table, belief.model,
-            correction,
+            increments, correction,
         )  # fmt: skip
         dt = float(increments[at.STEP_TIME])
         tracks.review(dt, self._frame_period)
@@ -192,11 +193,11 @@ class GeometricFilter:
             self._readout.add(self._time_ns, self._latest, self._target_ids, stop - self._served)
             self._served = stop
 
-    def _hold(self, smoother: Smoother[_Held], block: Block, prior: Floats, correction: Floats) -> None:
+    def _hold(self, smoother: Smoother[_Held], block: Block, increments: Floats, prior: Floats, correction: Floats) -> None:
         belief = self._belief
         held = _Held(
             block.end_ns, block.stop - block.first, belief.state - correction, belief.table.copy(),
-            belief.model.copy(), belief.monitor.copy(), self._targets(), self._frame_period,
+            belief.model.copy(), belief.monitor.copy(), self._targets(), self._frame_period, increments,
         )  # fmt: skip
         smoother.add(
             block.end_ns, held, belief.transition, prior, correction, belief.covariance.copy()
@@ -209,7 +210,7 @@ class GeometricFilter:
         for held, correction, covariance in self._smoother.release(everything=everything):
             state, (ids, slots) = held.prior_state + correction, held.targets
             self._retract(
-                state, covariance, np.empty((len(state), 0)), held.table, held.model, correction
+                state, covariance, np.empty((len(state), 0)), held.table, held.model, held.increments, correction
             )
             rows = self._snapshot(
                 state, covariance, held.model, held.monitor, slots, held.frame_period,

@@ -52,3 +52,36 @@ def slack_variance(state: Floats, covariance: Floats, track: int, wavelength: fl
     second_order = angles * (0.5 * speed_squared * angles + covariance[at.FORWARD, at.FORWARD])
     variance: float = second_order / wavelength**2 + 1e-3
     return variance
+
+
+@kernel
+def frequency_rate(
+    state: Floats, track: int, model: Floats, step: Floats, gradient: Floats
+) -> float:
+    """The rate of `phase_frequency` in Hz/s, during a step. Adds its gradient in place."""
+    gradient[track + at.DOPPLER_RATE] += 1.0
+    rate: float = state[track + at.DOPPLER_RATE]
+    if not model[at.MOVING]:
+        return rate
+    accel = step[at.STEP_SPEED] / step[at.STEP_TIME] - state[at.ACCEL_BIAS]
+    turn_rate = step[at.STEP_TURN] / step[at.STEP_TIME] - state[at.GYRO_BIAS]
+    for is_path in (True, False):
+        nearness = track + at.NEARNESS if is_path else at.RX_NEARNESS
+        scale = (1.0 if is_path else -1.0) / model[at.WAVELENGTH]
+        sweep = state[track + at.SWEEP] * is_path
+        bearing = state[track + at.AOD] * is_path - state[at.YAW]
+        cos, sin = math.cos(bearing), math.sin(bearing)
+        closing = state[at.FORWARD] * cos + state[at.LATERAL] * sin
+        crossing = state[at.FORWARD] * sin - state[at.LATERAL] * cos
+        rate += scale * (accel * cos + crossing * (turn_rate - sweep - state[nearness] * crossing))
+        by_crossing = scale * (turn_rate - sweep - 2.0 * state[nearness] * crossing)
+        by_bearing = by_crossing * closing - scale * accel * sin
+        gradient[at.FORWARD] += by_crossing * sin
+        gradient[at.LATERAL] -= by_crossing * cos
+        gradient[at.YAW] -= by_bearing
+        gradient[at.ACCEL_BIAS] -= scale * cos
+        gradient[at.GYRO_BIAS] -= scale * crossing
+        gradient[nearness] -= scale * crossing**2
+        gradient[track + at.AOD] += by_bearing * is_path
+        gradient[track + at.SWEEP] -= scale * crossing * is_path
+    return rate

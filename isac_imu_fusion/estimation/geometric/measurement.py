@@ -13,6 +13,7 @@ from isac_imu_fusion.core.jit import kernel
 from isac_imu_fusion.estimation.geometric import layout as at
 from isac_imu_fusion.estimation.geometric import tuning
 from isac_imu_fusion.estimation.geometric.geometry import (
+    frequency_rate,
     phase_frequency,
     slack_variance,
     track_start,
@@ -98,8 +99,9 @@ def phase_rows(
     if len(time) == 0:
         return 0
     track, dt, wavelength = track_start(slot), step[at.STEP_TIME], model[at.WAVELENGTH]
-    phase, rate = track + at.PHASE, track + at.DOPPLER_RATE
-    gradient = np.zeros(len(state))
+    phase = track + at.PHASE
+    gradient, rate_gradient = np.zeros(len(state)), np.zeros(len(state))
+    frequency_rate(state, track, model, step, rate_gradient)
     speed = TAU * phase_frequency(state, track, wavelength, TAU, gradient)
     bend = (speed - TAU * phase_frequency(before, track, wavelength, 0.0, gradient)) / dt
     residual = paths[:, at.ROW_PHASE][known] - state[phase] - time * (speed + 0.5 * bend * time)
@@ -128,8 +130,7 @@ def phase_rows(
     used = 0
     if slope_weight > 0.0:
         row = rows[0]
-        row[:-2] = gradient
-        row[rate] += TAU * centre
+        row[:-2] = gradient + TAU * centre * rate_gradient
         row[-2] = slope
         row[-1] = 1.0 / slope_weight + imu_noise + model[at.PHASE_WALK] / span
         deviation = _deviation(covariance, row)
@@ -144,9 +145,8 @@ def phase_rows(
         used = 1
 
     row = rows[used]
-    row[:-2] = gradient * centre
+    row[:-2] = gradient * centre + math.pi * centre**2 * rate_gradient
     row[phase] += 1.0
-    row[rate] += math.pi * centre**2
     row[-2] = mean
     row[-1] = 1.0 / mean_weight + imu_noise * centre**2 / 3.0 - model[at.PHASE_WALK] * centre
     predicted_variance = float(row[:-2] @ covariance @ row[:-2])

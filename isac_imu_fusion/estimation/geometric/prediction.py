@@ -53,11 +53,12 @@ def propagate(state: Floats, table: Floats, model: Floats, step: Floats) -> tupl
         _decay(state, jacobian, track + at.AOD_ERROR, error_decay)
         if table[slot, at.MODE] == at.ANCHORED:
             _decay(state, jacobian, track + at.DOPPLER, math.exp(-dt / tuning.SLACK_TIME))
+            _decay(state, jacobian, track + at.DOPPLER_RATE, math.exp(-dt / tuning.SLACK_TIME))
         else:
             _integrate(old, state, jacobian, aod, track + at.SWEEP, dt)
             _integrate(old, state, jacobian, track + at.SWEEP, track + at.SWEEP_RATE, dt)
-            _integrate(old, state, jacobian, track + at.DOPPLER, track + at.DOPPLER_RATE, dt)
             _decay(state, jacobian, track + at.SWEEP_RATE, math.exp(-dt / tuning.SWEEP_RATE_TIME))
+        _integrate(old, state, jacobian, track + at.DOPPLER, track + at.DOPPLER_RATE, dt)
 
         # The trapezoid rule, so that this step's IMU noise reaches the phase as well.
         half_turn = math.pi * dt

@@ -8,11 +8,7 @@ from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.jit import kernel
 from isac_imu_fusion.estimation.geometric import layout as at
 from isac_imu_fusion.estimation.geometric import tuning
-from isac_imu_fusion.estimation.geometric.geometry import (
-    phase_frequency,
-    slack_variance,
-    track_start,
-)
+from isac_imu_fusion.estimation.geometric.geometry import track_start
 from isac_imu_fusion.estimation.geometric.learning import learn_motion_noise
 from isac_imu_fusion.estimation.geometric.measurement import (
     LOS,
@@ -106,48 +102,6 @@ def update(covariance: Floats, rows: Floats) -> Floats:
     covariance[:, :] = 0.5 * (updated + updated.T)
     correction: Floats = gain @ rows[:, -2].copy()
     return correction
-
-
-@kernel
-def retract(
-    state: Floats,
-    covariance: Floats,
-    transition: Floats,
-    table: Floats,
-    model: Floats,
-    correction: Floats,
-) -> None:
-    """After a correction, restore what was known of each phase frequency.
-
-    Frequencies are known far better than the angles they depend on, so the likely states lie on
-    a thin curved sheet. A plain EKF steps off it along the tangent and keeps the old tangent in
-    its covariance; the next update then mistakes the angle between the tangents for information.
-    """
-    wavelength, before = model[at.WAVELENGTH], state - correction
-    jacobian = np.eye(len(state))
-    for slot in range(len(table)):
-        if table[slot, at.MODE] == at.VACANT:
-            continue
-        track = track_start(slot)
-        aod, doppler = track + at.AOD, track + at.DOPPLER
-        old, new = np.zeros(len(state)), np.zeros(len(state))
-        error = phase_frequency(before, track, wavelength, 1.0, old) + old @ correction
-        error -= phase_frequency(state, track, wavelength, 1.0, new)
-        # A free track's Doppler takes the difference. A static one has only its AoD to give,
-        # and its slack where the frequency hardly depends on that.
-        by_aod = 0.0
-        if table[slot, at.MODE] == at.ANCHORED:
-            reach = covariance[aod, aod] * new[aod]
-            slack = 8.0 * slack_variance(state, covariance, track, wavelength)
-            by_aod = reach / (reach * new[aod] + slack)
-        by_doppler = 1.0 - by_aod * new[aod]
-        state[aod] += by_aod * error
-        state[doppler] += by_doppler * error
-        jacobian[aod] += by_aod * (old - new)
-        jacobian[doppler] += by_doppler * (old - new)
-    covariance[:, :] = jacobian @ covariance @ jacobian.T
-    if transition.shape[1]:
-        transition[:, :] = jacobian @ transition
 
 
 @kernel

@@ -42,5 +42,7 @@ LEARN_TIME = 3.0
 LEARN_DEAD = 4.0
 DRIFT_MEMORY = 0.95  # per block
 DRIFT_LIMIT = 4.5
-RETRACT = 1.0
+RETRACT = 2.0
+S1=8.
+S2=8.
 globals().update(json.loads(os.environ.get("TUNE", "{}")))
