@@ -16,7 +16,7 @@ class FrontendSettings(Group):
         choices=("joint", "peaks"),
     )
     block: float = setting(
-        0.01,
+        0.02,
         "s",
         "Delays are fitted over blocks this long; no path depends on a frame beyond its block.",
         low=1e-4,

@@ -125,7 +125,7 @@ def _load_matlab(path: Path) -> dict[str, Any]:
             content = loadmat(file)
     except MemoryError:
         raise InputError("a .mat file is read whole and this one is too large; use .npz") from None
-    except Exception as error:  # SciPy's reader raises whatever a damaged byte leads to
+    except Exception as error:  # noqa: BLE001 - SciPy raises whatever a damaged byte leads to
         raise InputError(f"the .mat file is damaged or cut short: {error}") from None
     arrays = {name: value for name, value in content.items() if not name.startswith("__")}
     if len(arrays) == 1:

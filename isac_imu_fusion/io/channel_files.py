@@ -36,7 +36,7 @@ _WIDEST_ANGLE = 7.0  # rad: a full turn, and some noise
 class ChannelReader:
     """A file's channel estimates, checked when it is opened and then read piece by piece."""
 
-    def __init__(self, arrays: ArrayFile) -> None:
+    def __init__(self, arrays: ArrayFile, aod_unit: str = "rad") -> None:
         missing = [name for name in _TYPES if name not in arrays.names]
         if missing:
             found = ", ".join(arrays.names) or "nothing"
@@ -50,7 +50,7 @@ class ChannelReader:
         for name, values in (("beam_delay", delay), ("beam_aod", aod)):
             if len(values) != len(frame):
                 raise InputError(f"{name} has {len(values)} values, beam_frame {len(frame)}")
-        _check_units(delay, aod)
+        _check_units(delay, np.radians(aod) if aod_unit == "deg" else aod)
         order = np.argsort(frame, kind="stable")
         self._beams = self._frame_indices(frame)[order], delay[order], aod[order]
 
@@ -133,11 +133,11 @@ def _stamps(seconds: Floats) -> Ints:
 def _check_units(delay: Floats, aod: Floats) -> None:
     for name, values, limit, unit in (
         ("beam_delay", delay, _LONGEST_DELAY, "seconds after the LoS"),
-        ("beam_aod", aod, _WIDEST_ANGLE, "radians"),
+        ("beam_aod", aod, _WIDEST_ANGLE, "radians, unless radio.aod_unit is deg"),
     ):
         beyond = np.abs(values) > limit
         if beyond.sum() > 0.1 * len(values):
-            raise InputError(f"{name} must be in {unit}, but holds {values[beyond][0]:g}")
+            raise InputError(f"{name} must be in {unit}; it holds {values[beyond][0]:g}")
 
 
 class ChannelWriter:

@@ -31,36 +31,48 @@ class Band:
         self.span = int(self._slots[-1]) + 1  # also the delay, in bins, at which all repeats
         self.bandwidth = self.span * spacing
         self.centre = float(ordered.mean())  # Hz from the carrier
-        self.response_size = scipy.fft.next_fast_len(2 * self.span, real=True)
+        self.response_size = 64 * scipy.fft.next_fast_len(-(-self.span // 32), real=True)
         self.response_step = self.span / self.response_size  # bins
         self._plain = np.array_equal(self._columns, np.arange(len(used))) and self.span == len(used)
         width = -(-self.span // _GROUP) * _GROUP
         self._position = ((np.arange(width) - self._slots.mean()) / self.span).astype(np.float32)
+        self._ramp_positions = np.append(np.arange(_GROUP) / self.span, self._position[::_GROUP])
         self._weight = np.zeros(width, np.float32)
         self._weight[self._slots] = 1.0
 
     def arrange(self, channel: Complexes) -> Samples:
         """Channel estimates on the grid, with zeros in its gaps."""
-        arranged = np.zeros((len(channel), len(self._weight)), np.complex64)
+        arranged = np.empty((len(channel), len(self._weight)), np.complex64)
         if self._plain:
-            arranged[:, : self.span] = channel
+            arranged[:, : self.span], arranged[:, self.span :] = channel, 0.0
         else:
+            arranged[:] = 0.0
             arranged[:, self._slots] = channel[:, self._columns]
         return arranged
 
     def response(self, arranged: Samples) -> Samples:
         """`count` times the impulse response, sampled every `response_step` bins."""
-        occupied = slice(self.span)
-        return impulse_response(arranged[:, occupied], occupied, self.response_size)
+        return impulse_response(arranged, self.response_size)
+
+    def near_response(self, aligned: Samples, before: int, after: int) -> Samples:
+        """So many samples of `response` around delay 0, for half the work where they are few.
+
+        Summing pairs of subcarriers attenuates the far delays that then alias, and the near ones
+        by under 1 dB.
+        """
+        size = self.response_size
+        if 8 * max(before, after) <= size:
+            aligned, size = aligned[:, ::2] + aligned[:, 1::2], size // 2
+        response = impulse_response(aligned, size)
+        return np.concatenate((response[:, -before:], response[:, : after + 1]), axis=1)
 
     def advance(self, arranged: Samples, timing: Floats) -> Samples:
         """Each frame made earlier by its own number of bins."""
-        across = timing[:, None] * self._position[::_GROUP]
-        within = timing[:, None] * (np.arange(_GROUP) / self.span)
-        groups = arranged.reshape(len(arranged), -1, _GROUP)
-        groups = groups * phasors((across - np.rint(across)).astype(np.float32))[:, :, None]
-        groups *= phasors(within.astype(np.float32))[:, None, :]
-        return groups.reshape(arranged.shape)
+        turns = timing[:, None] * self._ramp_positions
+        factors = phasors((turns - np.rint(turns)).astype(np.float32))
+        ramp = (factors[:, _GROUP:, None] * factors[:, None, :_GROUP]).reshape(arranged.shape)
+        ramp *= arranged
+        return ramp
 
     def shapes(self, delays: Floats) -> Samples:
         """Unit paths at these delays, and below them their derivatives by the delay."""

@@ -25,6 +25,7 @@ class BeamMatcher:
     def __init__(self, radio: RadioSettings, counts: Counter[str]) -> None:
         self._angle_std = math.hypot(radio.aod_std, _ANGLE_LAG)
         self._los_at_zero = radio.aod_reference == "los"
+        self._radians = math.radians(1.0) if radio.aod_unit == "deg" else 1.0
         self._spread = 0.35  # bins
         self._counts = counts
 
@@ -46,7 +47,7 @@ class BeamMatcher:
         cost = (error / self._spread) ** 2
         cost[cost > _DELAY_GATE**2] = np.inf
         cost += _HIDDEN_COST * ~visible[frame]
-        direction = np.exp(1j * aod)
+        direction = np.exp(1j * self._radians * aod)
         if self._los_at_zero:
             cost[:, 0] += self._angle_cost(direction)
         # Angles are learnt from matches by delay alone, so that a wrong one cannot sustain itself.
@@ -56,7 +57,10 @@ class BeamMatcher:
         by_angle = self._angle_cost(direction[:, None] * memory.conj())
         if self._los_at_zero:
             by_angle[:, 0] = 0.0
-        report, track = _assign(cost + by_angle, frame)
+        total = cost + by_angle
+        cheapest = total[report].min(axis=1)
+        if len(report) < len(frame) or not (total[report, track] <= cheapest.clip(max=1e9)).all():
+            report, track = _assign(total, frame)
         angles[frame[report], track] = aod[report]
         self._counts["unmatched_beam_reports"] += len(frame) - len(report)
         return angles
@@ -76,6 +80,10 @@ class BeamMatcher:
 def _assign(cost: Floats, frame: Ints) -> tuple[Ints, Ints]:
     """Reports and their tracks, cheapest first, with no track used twice in a frame."""
     count = cost.shape[1]
+    track = cost.argmin(axis=1)
+    report = np.flatnonzero(np.isfinite(cost[np.arange(len(cost)), track]))
+    if np.bincount(frame[report] * count + track[report], minlength=1).max() <= 1:
+        return report, track[report]
     taken = np.zeros((frame.max() + 1, count), bool)
     given = np.full(len(cost), -1)
     waiting = np.arange(len(cost))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,8 @@ MAX_TRACKS = 64
 MIN_SEPARATION = 0.15  # bins; a second path any closer than this is not split off
 _ITERATIONS = 6
 _BIRTHS_PER_BLOCK = 12
-_BARRED_BLOCKS = 5  # a delay at which no path could be fitted is left alone this long
+_SPLIT = 0.3  # bins from a track at which a hidden neighbour is first tried
+_BARRED_BLOCKS = 10  # a delay at which no path could be fitted is left alone this long
 _CURVATURE = 1.5  # the amplitude that a linear model misses, per squared bin of shift
 
 
@@ -33,6 +35,15 @@ class BlockFit:
     noise: Floats  # [frame], the power of an amplitude's error
     floor: Floats  # [frame], the same with the limits of the model and the dynamic range
     residual: Residual
+
+    @cached_property
+    def strained(self) -> Bools:
+        """The tracks whose shape in several frames is not that of one path."""
+        misfit = self.amplitudes.misfit()
+        least = np.maximum(12.0 * self.floor, misfit.max(axis=1))[:, None]
+        frames = (misfit >= least) & (misfit > 1e-4 * self.amplitudes.power)
+        strained: Bools = frames.sum(axis=0) >= 2
+        return strained
 
 
 class BlockFitter:
@@ -68,9 +79,16 @@ class BlockFitter:
 
     def _new_path(self, fit: BlockFit, familiar: Bools) -> float | None:
         seen = fit.amplitudes.visible.any(axis=0) | (np.arange(len(fit.tracks)) == 0)
-        failed = [delay + side for delay in self._barred for side in (-0.49, 0.0, 0.49)]
-        barred = np.concatenate((fit.tracks.delay[seen], failed))
-        return fit.residual.strongest(fit.floor, familiar, barred)
+        barred = np.concatenate((fit.tracks.delay[seen], list(self._barred)))
+        delay = fit.residual.strongest(fit.floor, familiar, barred)
+        if delay is not None:
+            return delay
+        # A close neighbour hardly shows in the residual, but pulls a track to and fro.
+        for host in fit.tracks.delay[fit.strained]:
+            for delay in (host + _SPLIT, host - _SPLIT):
+                if np.abs(barred - delay).min() > 0.8 * _SPLIT:
+                    return float(delay)
+        return None
 
     def _converge(
         self, arranged: Samples, times: Floats, prior: Tracks, guess: Tracks, timing: Floats

@@ -34,18 +34,19 @@ class Residual:
         self._delay = samples * band.response_step
         self._in_reach = np.abs(self._delay) <= reach
         self.gram = band.gram(shapes)
-        spread = band.response(shapes)[:, samples].astype(np.complex128) / band.count
-        explained = np.linalg.solve(self.gram + 1e-9 * np.eye(len(shapes)), spread)
-        rest = band.response(aligned)[:, samples] / band.count - correlation @ explained
-        free = 1.0 - (spread.conj() * explained).real.sum(axis=0)
-        self._power = (rest.real**2 + rest.imag**2) / (np.abs(free) + 0.003)
-        self._clear = free >= min(0.5, _median(free))
-        self.noise = self._floor(self._clear)
+        spread = band.near_response(shapes, before, after).astype(np.complex128)
+        explained = np.linalg.inv(self.gram + 1e-9 * np.eye(len(shapes))) @ spread
+        rest = band.near_response(aligned, before, after) - correlation @ explained
+        whole = band.count**2
+        free = 1.0 - (spread.conj() * explained).real.sum(axis=0) / whole
+        self._power = (rest.real**2 + rest.imag**2) / ((np.abs(free) + 0.003) * whole)
+        self._clear = free >= min(0.5, _median(free[samples % 2 == 0]))
+        self.noise = self._floor(self._clear & (samples % 2 == 0))
 
     def strongest(self, noise: Floats, frames: Bools, barred: Floats) -> float | None:
         """The delay of the clearest new path in these frames, away from the barred delays."""
-        ratio = self._power[frames] / noise[frames, None]
-        score = np.maximum(ratio - _ALLOWANCE, 0.0).sum(axis=0) * self._in_reach
+        excesses = np.maximum(self._power - _ALLOWANCE * noise[:, None], 0.0)
+        score = (frames / noise) @ excesses * self._in_reach
         if score.max() < _THRESHOLD:
             return None
         score[np.abs(self._delay[:, None] - barred).min(axis=1) < 0.25] = 0.0
@@ -60,7 +61,7 @@ class Residual:
         """The block's noise power, or a frame's own where that clearly differs."""
         own = _median(self._power[:, samples]) / math.log(2.0) + 1e-300
         common = _median(own)
-        tolerance = 5.0 / math.sqrt(samples.sum())
+        tolerance = 4.5 / math.sqrt(samples.sum())
         return np.where(np.abs(np.log(own / common)) < tolerance, common, own)
 
 

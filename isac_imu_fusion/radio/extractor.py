@@ -131,4 +131,11 @@ class Extractor:
         if crowded.any():
             misfit = amplitudes.misfit().sum(axis=0) / (amplitudes.visible.sum(axis=0) + 1e-9)
             noise = noise + _HIDDEN_PATH_GAIN * crowded * misfit
-        return amplitudes.value, amplitudes.phase_variance(noise)
+        variance = amplitudes.phase_variance(noise)
+        merged = fit.tracks.separations() < 2.0 * MIN_SEPARATION
+        if merged.any():
+            # A path this close may be part of the amplitude even where it was not told apart.
+            facts = fit.tracks.facts
+            lurking = (~amplitudes.visible * facts["level"] ** 2 * (facts["unseen"] < 0.1)) @ merged
+            variance += np.minimum(lurking / (2.0 * amplitudes.power + 1e-100), 1.0)
+        return amplitudes.value, variance

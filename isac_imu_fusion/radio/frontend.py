@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.errors import InputError, SettingsError
 from isac_imu_fusion.core.records import ChannelFrames, Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
@@ -17,6 +17,7 @@ from isac_imu_fusion.radio.extractor import Extractor, no_paths
 from isac_imu_fusion.radio.roster import Roster
 
 _RESTART_NS = 100_000_000  # time that runs back further than this starts a new recording
+_NOTHING = no_paths(np.empty(0, np.int64))
 
 
 class FrontEnd:
@@ -27,6 +28,8 @@ class FrontEnd:
     """
 
     def __init__(self, settings: Settings) -> None:
+        if settings.radio.phase_unit != "rad":
+            raise SettingsError("the front end gives radians, so radio.phase_unit must be rad")
         self._settings = settings
         self._counts: Counter[str] = Counter()
         self._blocks = Blocks(to_ns(settings.frontend.block))
@@ -39,7 +42,7 @@ class FrontEnd:
     def process(self, frames: ChannelFrames) -> Frames:
         """Take the next channel estimates. A batch that raises InputError changes nothing."""
         if not len(frames):
-            return no_paths(frames.stamp_ns)
+            return _NOTHING
         frames = checked(frames)
         if not np.array_equal(frames.frequencies, self._accepted):
             grid_spacing(np.sort(frames.frequencies))
@@ -88,7 +91,9 @@ class FrontEnd:
 
     def _extract_all(self, blocks: Iterable[ChannelFrames]) -> Frames:
         parts = [self._extract(block) for block in blocks]
-        frames = Frames.concatenate(parts) if parts else no_paths(np.empty(0, np.int64))
+        if not parts:
+            return _NOTHING
+        frames = Frames.concatenate(parts)
         self._counts.update(
             frames=len(frames),
             frames_without_los=len(frames) - int((frames.kind == PathKind.LOS).sum()),

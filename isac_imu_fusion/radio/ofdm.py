@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.arrays import Floats
 
 Samples = NDArray[np.complex64]
 
@@ -35,9 +35,7 @@ def estimate_channel(received: Samples, pilots: Samples) -> Samples:
     return channel
 
 
-def impulse_response(channel: Samples, slots: Ints | slice, size: int) -> Samples:
-    """The unscaled IDFT over `size` points, with the subcarriers at `slots` and zeros elsewhere."""
-    padded = np.zeros((len(channel), size), np.complex64)
-    padded[:, slots] = channel
-    response: Samples = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
+def impulse_response(channel: Samples, size: int) -> Samples:
+    """The unscaled IDFT over `size` points, of each frame's subcarriers followed by zeros."""
+    response: Samples = scipy.fft.ifft(channel, size, norm="forward")
     return response

@@ -101,8 +101,5 @@ def _note_sightings(fit: BlockFit, elapsed: float) -> Bools:
     facts["duty"] += weight * (frames / len(fit.floor) - facts["duty"])
     facts["blocks"] += seen
     facts["unseen"][seen] = 0.0
-    misfit = amplitudes.misfit()
-    worst = misfit >= misfit.max(axis=1, keepdims=True)
-    strained = worst & (misfit > 12.0 * fit.floor[:, None]) & (misfit > 1e-4 * amplitudes.power)
-    facts["crowded"][strained.sum(axis=0) >= 2] = _CROWDED_HOLD
+    facts["crowded"][fit.strained] = _CROWDED_HOLD
     return seen
