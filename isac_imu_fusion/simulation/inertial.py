@@ -40,6 +40,7 @@ class SimulatedImu:
         self._start_ns = start_ns
         self._rx = layout.rx
         self._tx = copy.copy(layout.tx)
+        self._tx.follow(np.linspace(0.0, -BOOT_NS / NS_PER_S, 100))  # back to the first sample
         self._period_ns = to_ns(1.0 / scenario.imu_rate)
         self._mount = matrix_from_rpy(scenario.imu_mount_rpy)
         self._noise = random_stream(scenario.seed, "imu noise")

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import os
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from isac_imu_fusion.core.errors import SettingsError
+from isac_imu_fusion.core.share import shared_path
 from isac_imu_fusion.simulation.options import (
     ImuOptions,
     LayoutOptions,
@@ -24,6 +23,8 @@ from isac_imu_fusion.simulation.waveform_settings import WaveformSettings
 
 IMU_GRADES = {"industrial": 1e-3, "smartphone": 1e-2, "low_cost": 1e-1}  # rad/s at 1 kHz
 RUN_TIME_OPTIONS = ("visibility", "imu_grade")
+
+_FOLDER = "config/scenarios"
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Scenario(
 
 def scenario_names() -> list[str]:
     """The ready scenarios."""
-    return sorted(path.stem for path in _scenario_folder().glob("*.yaml"))
+    return sorted(path.stem for path in shared_path(_FOLDER).glob("*.yaml"))
 
 
 def load_scenario(
@@ -76,7 +77,7 @@ def load_scenario(
     names = scenario_names()
     path = Path(name_or_path).expanduser()
     if name_or_path in names:
-        path = _scenario_folder() / f"{name_or_path}.yaml"
+        path = shared_path(_FOLDER) / f"{name_or_path}.yaml"
     elif not path.is_file():
         raise SettingsError(
             f"scenario must be one of {', '.join(names)}, or a YAML file, not {str(name_or_path)!r}"
@@ -105,15 +106,3 @@ def _read_options(path: Path) -> dict[str, Any]:
     if not isinstance(options, dict) or any(isinstance(item, dict) for item in options.values()):
         raise SettingsError(f"{path} must hold scenario options as 'name: value' lines")
     return options
-
-
-def _scenario_folder() -> Path:
-    """config/scenarios of this checkout, or of the prefix that this module is installed in."""
-    here = Path(__file__)
-    ament = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    prefixes = [*here.parents, Path(sys.prefix), *(Path(prefix) for prefix in ament if prefix)]
-    roots = [here.resolve().parents[2], *(prefix / "share/isac_imu_fusion" for prefix in prefixes)]
-    for root in roots:
-        if (root / "config/scenarios/default.yaml").is_file():
-            return root / "config/scenarios"
-    raise SettingsError("the ready scenarios (config/scenarios) are missing from this install")
