@@ -8,6 +8,7 @@ from pathlib import Path
 
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.io.bag_writer import BARE_SUFFIXES, STORAGES
 from isac_imu_fusion.io.params import load_settings
 
 
@@ -46,3 +47,21 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, str]:
 def add_force_option(parser: argparse.ArgumentParser) -> None:
     """Add --force."""
     parser.add_argument("--force", action="store_true", help="overwrite existing outputs")
+
+
+def add_format_option(parser: argparse.ArgumentParser) -> None:
+    """Add --format, which `output_format` reads."""
+    parser.add_argument(
+        "--format",
+        choices=("csv", *STORAGES),
+        help="mcap and sqlite3 give a bag folder; an output named *.mcap or *.db3 is a bare bag "
+        "file, and any other is CSV by default",
+    )
+
+
+def output_format(args: argparse.Namespace) -> str:
+    """`csv` or a bag storage, by --format or the output's suffix."""
+    implied = {".csv": "csv", **BARE_SUFFIXES}.get(args.output.suffix)
+    if args.format and implied and args.format != implied:
+        raise SettingsError(f"--format {args.format} does not go with the name {args.output}")
+    return str(args.format or implied or "csv")

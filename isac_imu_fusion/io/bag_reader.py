@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -108,7 +108,7 @@ class BagReader:
 
     def messages(
         self, names: Collection[str] | None = None, log: ReadLog | None = None
-    ) -> Iterator[tuple[str, int, Any]]:
+    ) -> Generator[tuple[str, int, Any], None, None]:
         """Like `raw`, with message objects. Given a log, undecodable ones are skipped into it."""
         for storage, connections in self._selected(names):
             with _reading(storage.path):

@@ -26,17 +26,27 @@ _FRAMES_AT_ONCE = 4000
 
 
 def bag_paths(
-    bag: BagReader, name: str, log: ReadLog | None = None, *, arrival: bool = False
+    bag: BagReader,
+    name: str,
+    log: ReadLog | None = None,
+    *,
+    arrival: bool = False,
+    on_sequence: Callable[[int], None] | None = None,
 ) -> Iterator[Frames]:
-    """A PathFrames topic. With `arrival`, receive times stand in for the stamps."""
+    """A PathFrames topic. With `arrival`, receive times stand in for the stamps.
+
+    `on_sequence` gets each message's number. One that falls comes after all earlier frames.
+    """
     parts: list[Frames] = []
-    held = 0
-    for frames in _frame_batches(bag, name, log or ReadLog(), arrival, messages.decode_paths):
-        parts.append(frames)
-        held += len(frames)
-        if held >= _FRAMES_AT_ONCE:
+    held = previous = 0
+    for sequence, frames in _numbered(bag, name, log or ReadLog(), arrival, messages.decode_paths):
+        if parts and (held >= _FRAMES_AT_ONCE or sequence < previous):
             yield Frames.concatenate(parts)
             parts, held = [], 0
+        if on_sequence is not None:
+            on_sequence(sequence)
+        parts.append(frames)
+        held, previous = held + len(frames), sequence
     if parts:
         yield Frames.concatenate(parts)
 
@@ -45,7 +55,12 @@ def bag_channel(
     bag: BagReader, name: str, log: ReadLog | None = None, *, arrival: bool = False
 ) -> Iterator[ChannelFrames]:
     """A ChannelFrames topic, a message at a time."""
-    return _frame_batches(bag, name, log or ReadLog(), arrival, messages.decode_channel)
+    log, previous = log or ReadLog(), None
+    for sequence, frames in _numbered(bag, name, log, arrival, messages.decode_channel):
+        if previous is not None and sequence > previous + 1:
+            log.fault("messages_lost", f"messages are missing on {name}", sequence - previous - 1)
+        previous = sequence
+        yield frames
 
 
 def bag_imu(
@@ -125,20 +140,17 @@ def _batches(
         yield batch, times if arrival else None
 
 
-def _frame_batches(
+def _numbered(
     bag: BagReader,
     name: str,
     log: ReadLog,
     arrival: bool,
     decode: Callable[[Any, int | None], _Batch],
-) -> Iterator[_Batch]:
-    newest: int | None = None
+) -> Iterator[tuple[int, _Batch]]:
     refusal, usable = "", False
     for time_ns, message in _messages(bag, name, log):
         try:
-            if newest is not None and (lost := message.sequence - newest - 1) > 0:
-                log.fault("messages_lost", f"messages are missing on {name}", lost)
-            newest = message.sequence
+            sequence = message.sequence
             frames = decode(message, time_ns if arrival else None)
         except AttributeError as error:
             raise InputError(f"{bag.path}: the messages on {name} have no {error.name}") from None
@@ -146,8 +158,7 @@ def _frame_batches(
             refusal = f"{bag.path}, {name}: {error}"
             log.fault("malformed_messages", f"{refusal}; such messages were left out")
             continue
-        if len(frames):
-            usable = True
-            yield frames
+        usable = True
+        yield sequence, frames
     if refusal and not usable:
         raise InputError(refusal)

@@ -24,6 +24,7 @@ class Column:
     name: str
     kind: Literal["float", "time", "integer", "word"] = "float"
     unit: str = ""  # a header that states another unit is refused
+    unit_setting: str = ""  # the setting that changes the unit
     required: bool = True
     words: Mapping[str, int] = field(default_factory=dict)
     blank: int = -1  # stands for a missing integer

@@ -21,6 +21,9 @@ _UNIT_SPELLINGS = {
     "sec": "s",
     "seconds": "s",
     "radians": "rad",
+    "degrees": "deg",
+    "\xb0": "deg",
+    "\xb0/s": "deg/s",
     "rad/sec": "rad/s",
     "m/s/s": "m/s2",
     "m/s\ufffd": "m/s2",
@@ -121,7 +124,8 @@ def _locate(where: str, cells: list[str], columns: Sequence[Column]) -> dict[int
         if column in found.values():
             raise InputError(f"{where}: there are two columns called {name}")
         if column.unit and _unit(unit) not in ("", _unit(column.unit)):
-            raise InputError(f"{where}: {name} is given in {unit}, but must be in {column.unit}")
+            remedy = f"; convert it, or set {column.unit_setting}" if column.unit_setting else ""
+            raise InputError(f"{where}: {name} is in {unit}, not in {column.unit}{remedy}")
         found[position] = column
     return found
 

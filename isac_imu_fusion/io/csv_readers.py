@@ -21,6 +21,7 @@ from isac_imu_fusion.core.records import (
     MagneticSamples,
     PathKind,
 )
+from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.io.csv_cells import Column
 from isac_imu_fusion.io.csv_table import LINE, Table, read_table
@@ -35,17 +36,6 @@ TRUTH_SCALARS = ("speed", "heading", "forward_velocity", "yaw_rate", "gyro_bias"
 _TIME = Column("t", "time", "s")
 _BOOLEANS = {"0": 0, "1": 1, "false": 0, "true": 1}
 _KINDS = {kind.name.lower(): int(kind) for kind in PathKind}
-_PATHS = (
-    _TIME,
-    Column("path_id", "integer"),
-    Column("kind", "word", words={**_KINDS, "": PathKind.UNKNOWN}),
-    Column("phase", unit="rad"),
-    Column("aod", unit="rad"),
-    Column("amplitude", unit="linear"),
-    Column("phase_std", unit="rad", required=False),
-    Column("delay", unit="s", required=False),
-    Column("flags", "integer", required=False, blank=0),
-)
 _CONTRACT_ESTIMATES = 8
 _SPECIAL_ESTIMATES = (
     Column("target_id", "integer", blank=NO_TARGET),
@@ -55,11 +45,28 @@ _SPECIAL_ESTIMATES = (
 )
 
 
-def read_paths(path: Path | str, log: ReadLog | None = None) -> Iterator[Frames]:
-    """A paths.csv. Neighbouring rows with the same time make a frame."""
+def read_paths(
+    path: Path | str, log: ReadLog | None = None, settings: Settings | None = None
+) -> Iterator[Frames]:
+    """A paths.csv. Neighbouring rows with the same time make a frame.
+
+    Values are not converted; `settings` only says which units the header may state.
+    """
+    radio = (settings or Settings()).radio
+    columns = (
+        _TIME,
+        Column("path_id", "integer"),
+        Column("kind", "word", words={**_KINDS, "": PathKind.UNKNOWN}),
+        Column("phase", "float", radio.phase_unit, "radio.phase_unit"),
+        Column("aod", "float", radio.aod_unit, "radio.aod_unit"),
+        Column("amplitude", unit="linear"),
+        Column("phase_std", unit=radio.phase_unit, required=False),
+        Column("delay", unit="s", required=False),
+        Column("flags", "integer", required=False, blank=0),
+    )
     largest = 0
     ids: set[int] = set()
-    for table, counts in _by_frame(path, read_table(path, _PATHS, log)):
+    for table, counts in _by_frame(path, read_table(path, columns, log)):
         largest = max(largest, int(counts.max()))
         if largest == 1 and len(ids) < 2:
             ids.update(table["path_id"].tolist())
@@ -73,9 +80,13 @@ def read_paths(path: Path | str, log: ReadLog | None = None) -> Iterator[Frames]
         )
 
 
-def read_imu(path: Path | str, log: ReadLog | None = None) -> Iterator[ImuSamples]:
-    """An imu.csv."""
-    columns = [_TIME, *_floats(GYRO, "rad/s"), *_floats(ACCEL, "m/s^2")]
+def read_imu(
+    path: Path | str, log: ReadLog | None = None, settings: Settings | None = None
+) -> Iterator[ImuSamples]:
+    """An imu.csv; `settings` serves as in `read_paths`."""
+    imu = (settings or Settings()).imu
+    columns = [_TIME, *_floats(GYRO, imu.gyro_unit, "imu.gyro_unit")]
+    columns += _floats(ACCEL, imu.accel_unit, "imu.accel_unit")
     for table in read_table(path, columns, log):
         yield ImuSamples.of(table["t"], _stack(table, GYRO), _stack(table, ACCEL))
 
@@ -187,8 +198,8 @@ def _by_frame(path: Path | str, tables: Iterable[Table]) -> Iterator[tuple[Table
     yield held, np.array([len(held["t"])])
 
 
-def _floats(names: Sequence[str], unit: str) -> list[Column]:
-    return [Column(name, unit=unit) for name in names]
+def _floats(names: Sequence[str], unit: str, unit_setting: str = "") -> list[Column]:
+    return [Column(name, "float", unit, unit_setting) for name in names]
 
 
 def _stack(table: Table, names: Sequence[str]) -> Floats:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Bytes, Floats, Ints
+from isac_imu_fusion.core.arrays import Bytes, Floats
 from isac_imu_fusion.core.estimates import NO_TARGET, Estimates, Status, Truth
 from isac_imu_fusion.core.records import (
     Frames,
@@ -23,6 +23,7 @@ from isac_imu_fusion.core.records import (
 from isac_imu_fusion.io.csv_format import exact, fixed, integers, rows, times, words
 from isac_imu_fusion.io.csv_readers import ACCEL, GNSS, GYRO, MAGNETIC, TRUTH_SCALARS
 from isac_imu_fusion.io.output import atomic_output
+from isac_imu_fusion.io.path_classes import PathClasses
 
 Record = TypeVar("Record")
 _Columns = dict[str, Bytes]
@@ -30,14 +31,6 @@ _Columns = dict[str, Bytes]
 _ROWS_AT_ONCE = 4096  # keeps the byte matrices in the processor's cache
 _OPTIONAL_PATHS = ("phase_std", "delay", "flags")
 _KINDS = [kind.name.lower() for kind in PathKind]
-
-
-@dataclass(frozen=True, eq=False)
-class PathClasses(Series):
-    """What paths of unknown kind are taken for, from each stamp on."""
-
-    path_id: Ints
-    kind: Bytes
 
 
 @contextmanager

@@ -37,6 +37,12 @@ def header_ns(message: Any) -> int:
     return int(stamp.sec) * NS_PER_S + int(stamp.nanosec)
 
 
+def stamp_of(fields: Fields) -> int:
+    """An encoded message's header stamp."""
+    stamp = fields["header"]["stamp"]
+    return int(stamp["sec"] * NS_PER_S + stamp["nanosec"])
+
+
 def encode_time(stamp_ns: int) -> Fields:
     """A builtin_interfaces/Time."""
     sec, nanosec = divmod(int(stamp_ns), NS_PER_S)

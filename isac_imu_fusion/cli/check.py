@@ -1,0 +1,61 @@
+"""Tell whether a recording's IMU and radio data are usable, and what to set if they are not.
+
+The exit code is 0 if `fuse` can use them as they are, and 1 otherwise.
+"""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+import textwrap
+
+from isac_imu_fusion.cli.input_options import add_input_options, input_settings, inputs_from
+from isac_imu_fusion.cli.options import add_settings_options
+from isac_imu_fusion.cli.progress import progress_bar
+from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.io.inspection import Section, inspect
+
+_LABEL_WIDTH = 14
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    add_input_options(parser)
+    add_settings_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the findings."""
+    if not (args.bag or args.paths or args.channel or args.imu):
+        raise InputError("give a bag, or files with --paths and --imu")
+    with inputs_from(args, input_settings(args)) as inputs, progress_bar("reading") as show:
+        inputs.log.on_progress = show
+        sections = inspect(inputs)
+    for section in sections:
+        _print(section)
+    verdicts = [
+        f"the {name} data is {'not usable' if section.problems else 'usable'}"
+        for name, section in zip(("radio", "IMU"), sections, strict=False)
+    ]
+    problems = sum(len(section.problems) for section in sections)
+    if problems:
+        print(f"Not ready to fuse, with {problems} to put right: {', and '.join(verdicts)}.")
+    else:
+        print("Ready to fuse.")
+    return int(problems > 0)
+
+
+def _print(section: Section) -> None:
+    print(section.title)
+    lines = [
+        *section.facts.items(),
+        *(("warning", text) for text in section.warnings),
+        *(("PROBLEM", text) for text in section.problems),
+    ]
+    # Wrapped only on a terminal, so that a finding stays one line for grep.
+    width = shutil.get_terminal_size(fallback=(10_000, 0)).columns
+    for label, text in lines:
+        start = f"  {label:<{_LABEL_WIDTH}} "
+        indent = " " * len(start)
+        print(textwrap.fill(text, max(width, 60), initial_indent=start, subsequent_indent=indent))
+    print()

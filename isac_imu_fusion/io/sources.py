@@ -1,0 +1,246 @@
+"""The sensor data of one run, from any mix of bags and files."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import NamedTuple
+
+from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.records import (
+    ChannelFrames,
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+)
+from isac_imu_fusion.core.rotations import Rpy
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.estimation.starter import wants_boot
+from isac_imu_fusion.io import bag_records, csv_readers, topics
+from isac_imu_fusion.io.bag_reader import BagReader, is_bag
+from isac_imu_fusion.io.read_log import ReadLog
+from isac_imu_fusion.io.transforms import TransformTree
+
+SENSORS = {
+    "paths": topics.PATHS,
+    "channel": topics.CHANNEL,
+    "imu": topics.IMU,
+    "magnetic": topics.MAGNETIC,
+    "gnss": topics.GNSS,
+}
+FILE_NAMES = {sensor: f"{sensor}.csv" for sensor in SENSORS} | {"channel": "channel.npz"}
+
+
+class Source(NamedTuple):
+    """Where a sensor's data lies: a file, or a topic in a bag."""
+
+    path: Path
+    bag: BagReader | None = None
+    topic: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.topic} in {self.path}" if self.bag else str(self.path)
+
+
+class Inputs:
+    """Each sensor comes from its own entry in `files`, or else from `run`: a bag or a folder.
+
+    `files` and `topic_names` go by the keys of SENSORS. Every reading method starts afresh.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        run: Path | None = None,
+        files: Mapping[str, Path] | None = None,
+        topic_names: Mapping[str, str] | None = None,
+    ) -> None:
+        self.settings = settings
+        self.log = ReadLog()
+        self.sources: dict[str, Source] = {}
+        self.bags: dict[Path, BagReader] = {}
+        self._run, self._files, self._names = run, files or {}, topic_names or {}
+        self._arrival = settings.stream.stamp_source == "arrival"
+        self._namespace = ""
+        with ExitStack() as self._stack:
+            self._find_all()
+            self._stack = self._stack.pop_all()
+
+    def __enter__(self) -> Inputs:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    @property
+    def counts(self) -> Counter[str]:
+        """What was skipped while reading."""
+        return self.log.counts
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know about the files."""
+        return [
+            *(note for bag in self.bags.values() for note in bag.notes),
+            *self.log.notes.values(),
+        ]
+
+    @property
+    def radio(self) -> Source | None:
+        """The source of `frames`."""
+        return self.sources.get("paths") or self.sources.get("channel")
+
+    def missing(self, sensor: str) -> str:
+        """Why there is no `paths` or `imu` source, and what to do."""
+        places = (
+            [self._files[sensor]] if sensor in self._files else [self._run] if self._run else []
+        )
+        for place in places:
+            if place in self.bags:
+                found = self.bags[place].describe()
+                return f"{place} has no {SENSORS[sensor].type} messages (its topics: {found})"
+            return f"{place} holds no {FILE_NAMES[sensor]}"
+        return f"give a bag, or --{sensor} FILE"
+
+    def frames(self, on_sequence: Callable[[int], None] | None = None) -> Iterator[Frames]:
+        """The radio's paths; channel estimates go through the front end. It reports progress."""
+        if source := self.sources.get("paths"):
+            if source.bag is None:
+                return csv_readers.read_paths(source.path, self.log, self.settings)
+            return bag_records.bag_paths(
+                source.bag, source.topic, self.log, arrival=self._arrival, on_sequence=on_sequence
+            )
+        if source := self.sources.get("channel"):
+            return self._extracted(self._channel(source))
+        raise InputError(f"no radio data: {self.missing('paths')}")
+
+    def imu(self) -> Iterator[ImuSamples]:
+        """The IMU's samples, if there are any."""
+        source, log = self.sources.get("imu"), self.log.without_progress()
+        if source and source.bag:
+            return bag_records.bag_imu(source.bag, source.topic, log, arrival=self._arrival)
+        return csv_readers.read_imu(source.path, log, self.settings) if source else iter(())
+
+    def magnetic(self) -> Iterator[MagneticSamples]:
+        """The magnetometer's samples, if the settings ask for a boot fix."""
+        source, log = self.sources.get("magnetic"), self.log.without_progress()
+        if source and source.bag:
+            return bag_records.bag_magnetic(source.bag, source.topic, log, arrival=self._arrival)
+        return csv_readers.read_magnetic(source.path, log) if source else iter(())
+
+    def gnss(self) -> Iterator[GnssVelocities]:
+        """The GNSS velocities, if the settings ask for a boot fix."""
+        source, log = self.sources.get("gnss"), self.log.without_progress()
+        if source and source.bag:
+            return bag_records.bag_gnss(source.bag, source.topic, log, arrival=self._arrival)
+        return csv_readers.read_gnss(source.path, log) if source else iter(())
+
+    def imu_frame(self) -> str:
+        """The frame id of the first Imu message; empty for a CSV file."""
+        if (source := self.sources.get("imu")) and source.bag:
+            with closing(source.bag.messages([source.topic], ReadLog())) as messages:
+                for _, _, message in messages:
+                    return str(message.header.frame_id)
+        return ""
+
+    def mount_rpy(self) -> Rpy | None:
+        """The IMU's mounting by the bags' /tf_static, unless `imu.mount_rpy` is set."""
+        if any(self.settings.imu.mount_rpy) or "imu" not in self.sources:
+            return None
+        tree, heard = TransformTree(), False
+        for bag in self.bags.values():
+            names = [t.name for t in bag.topics.values() if t.name.endswith("tf_static")]
+            for _, _, message in bag.messages(names, self.log):
+                tree.add(message)
+                heard = True
+        if not heard:
+            return None
+        frame, base = self.imu_frame(), self.settings.output.base_frame
+        mount = tree.mount_rpy(frame, f"{self._namespace}/{base}") or tree.mount_rpy(frame, base)
+        if mount is None:
+            self.log.notes["mount"] = (
+                f"/tf_static does not join the IMU's frame {frame!r} to {base!r}, so the IMU is "
+                "taken to be upright, facing forward; else set imu.mount_rpy or output.base_frame"
+            )
+        return mount
+
+    def _find_all(self) -> None:
+        if self._run is not None and not is_bag(self._run) and not self._run.is_dir():
+            problem = "is not a bag or a folder" if self._run.exists() else "does not exist"
+            raise InputError(f"{self._run} {problem}; CSV files go after --paths and --imu")
+        radio = [
+            name for name in ("paths", "channel") if name in self._files or name in self._names
+        ]
+        if not any(self._find(sensor) for sensor in radio or ("paths", "channel")):
+            self._find("channel")
+        self._find("imu")
+        if wants_boot(self.settings):
+            self._find("magnetic")
+            self._find("gnss")
+        elif unused := [name for name in ("magnetic", "gnss") if name in self._files]:
+            self.log.notes["boot"] = (
+                f"--{unused[0]} is not used: a boot fix needs boot.rx_bearing, and no initial.speed"
+            )
+        if self._arrival and not all(source.bag for source in self.sources.values()):
+            raise InputError("stream.stamp_source is arrival, but only bags hold arrival times")
+
+    def _find(self, sensor: str) -> bool:
+        given = self._files.get(sensor)
+        if sensor == "channel" and given is None and is_bag(self._files.get("paths", "/dev/null")):
+            given = self._files["paths"]
+        if (path := given or self._run) is None:
+            return False
+        if is_bag(path):
+            if path not in self.bags:
+                self.bags[path] = self._stack.enter_context(BagReader(path))
+            if topic := self._topic(self.bags[path], sensor):
+                self.sources[sensor] = Source(path, self.bags[path], topic)
+        elif not path.is_dir():
+            self.sources[sensor] = Source(path)
+        elif (path / FILE_NAMES[sensor]).exists():
+            self.sources[sensor] = Source(path / FILE_NAMES[sensor])
+        return sensor in self.sources
+
+    def _topic(self, bag: BagReader, sensor: str) -> str | None:
+        try:
+            topic = bag.find(SENSORS[sensor], self._names.get(sensor), self._namespace)
+        except InputError as error:
+            remedy = "" if sensor in self._names else f"; choose one with --{sensor}-topic"
+            raise InputError(f"{error}{remedy}") from None
+        if topic and sensor in ("paths", "channel"):
+            self._namespace = topic.rpartition("/")[0]
+        return topic
+
+    def _channel(self, source: Source) -> Iterator[ChannelFrames]:
+        if source.bag:
+            yield from bag_records.bag_channel(
+                source.bag, source.topic, self.log, arrival=self._arrival
+            )
+            return
+        from isac_imu_fusion.io.channel_arrays import open_arrays
+        from isac_imu_fusion.io.channel_files import ChannelReader
+
+        try:
+            with open_arrays(source.path) as arrays:
+                reader, done = ChannelReader(arrays), 0
+                self.log.notes.update({note: note for note in reader.notes})
+                for batch in reader.batches():
+                    done += len(batch)
+                    self.log.progress(done / len(reader))
+                    yield batch
+        except InputError as error:
+            raise InputError(f"{source.path}: {error}") from None
+
+    def _extracted(self, channel: Iterable[ChannelFrames]) -> Iterator[Frames]:
+        from isac_imu_fusion.radio.frontend import FrontEnd
+
+        front_end = FrontEnd(self.settings)
+        for batch in channel:
+            if len(frames := front_end.process(batch)):
+                yield frames
+        if len(frames := front_end.finish()):
+            yield frames
+        self.log.notes.update({warning: warning for warning in front_end.warnings()})
