@@ -14,4 +14,18 @@ class OutputSettings(Group):
     )
     base_frame: str = setting("base_link", "", "The transmitter's body frame.")
     odom_frame: str = setting("odom", "", "The frame in which the twist is integrated.")
+    prefix_frames: bool = setting(True, "", "Put the node's namespace in front of both frames.")
     publish_tf: bool = setting(False, "", "Broadcast the odom to base transform.")
+    max_wait: float = setting(
+        1.0,
+        "s",
+        "When radio frames have queued this long, the node is overloaded and skips to the newest.",
+        low=0.01,
+        high=3600.0,
+    )
+    silence_timeout: float = setting(
+        1.0, "s", "An input topic is reported as silent after this long.", low=0.01, high=3600.0
+    )
+    wait_for: str = setting(
+        "", "", "Subscriptions to wait for before estimating, as topic or topic@node, ..."
+    )

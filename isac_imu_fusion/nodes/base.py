@@ -8,9 +8,11 @@ clock, so a late or coarse /clock never holds a node up.
 from __future__ import annotations
 
 import gc
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -19,6 +21,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from isac_imu_fusion.core.errors import SettingsError
+from isac_imu_fusion.nodes.parameter_files import with_uniform_lists
 
 _SERVICE_PERIOD = 0.02  # s
 
@@ -65,10 +68,12 @@ class Every:
 
 
 @contextmanager
-def ros_session(arguments: Sequence[str] = (), node_name: str = "") -> Iterator[None]:
+def ros_session(arguments: Sequence[str] = ()) -> Iterator[None]:
     """Initialise ROS, leaving signals to the caller."""
     try:
-        rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+        with tempfile.TemporaryDirectory() as folder:
+            mended = with_uniform_lists(arguments, Path(folder))
+            rclpy.init(args=mended, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise SettingsError(" ".join(str(error).split())) from None
     try:

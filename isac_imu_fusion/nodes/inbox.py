@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
@@ -9,7 +10,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from isac_imu_fusion.nodes.base import Every
-from isac_imu_fusion.nodes.outlet import DEPTH, message_class, reliable
+from isac_imu_fusion.nodes.outlet import message_class, reliable
+from isac_imu_fusion.nodes.queues import DEPTH
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -51,15 +53,17 @@ class Inbox:
         self._subscriptions = [self._subscribe(reliable(depth, latched=latched))]
         self._survey = Every(_SURVEY_PERIOD)
         self._heard_once: dict[int, int] = {}  # source time -> the subscription that had it
+        self._last_take_ns = time.time_ns()
         self.topic: str = self._subscriptions[0].topic_name  # resolved and remapped
         self.received = 0
+        self.heard_at = time.monotonic()  # when a message was last taken; at first, now
 
     def take(self) -> list[Any]:
         """The messages that have arrived since the last call."""
         return [message for message, _ in self.take_timed()]
 
     def take_timed(self) -> list[tuple[Any, int]]:
-        """Likewise, each with the system time of its arrival in nanoseconds; 0 if unknown."""
+        """Likewise, each with the system time of its arrival in nanoseconds."""
         if len(self._subscriptions) == 1 and self._survey.due():
             self._follow_best_effort_publishers()
         taken = []
@@ -72,7 +76,13 @@ class Inbox:
                     message, info = delivery
                     if not self._is_copy(info["source_timestamp"], index):
                         taken.append((message, info["received_timestamp"]))
-        self.received += len(taken)
+        if taken:
+            self.received += len(taken)
+            self.heard_at = time.monotonic()
+        before, self._last_take_ns = self._last_take_ns, time.time_ns()
+        if taken and not taken[0][1]:  # not every middleware notes it: spread them evenly
+            spacing = (self._last_take_ns - before) // len(taken)
+            return [(message, before + spacing * n) for n, (message, _) in enumerate(taken, 1)]
         return taken
 
     def _subscribe(self, qos: QoSProfile) -> Any:

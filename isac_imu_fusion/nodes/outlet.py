@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import array
 import importlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from isac_imu_fusion.core.errors import InputError
-
-DEPTH = 2000  # messages: two seconds of a 1 kHz IMU
+from isac_imu_fusion.io.topics import Topic
+from isac_imu_fusion.nodes.queues import DEPTH, depth_of
 
 
 def message_class(type_name: str) -> Any:
@@ -77,3 +77,21 @@ class Outlet:
     def heard(self) -> bool:
         """Whether anyone subscribes."""
         return bool(self.publisher.get_subscription_count())
+
+
+class Outlets:
+    """A node's publishers, by topic."""
+
+    def __init__(self, node: Node, topics: Iterable[Topic]) -> None:
+        self._outlets = {
+            topic: Outlet(
+                node, topic.name, topic.type, depth=depth_of(topic), latched=topic.latched
+            )
+            for topic in topics
+        }
+
+    def publish(self, topic: Topic, *messages: Mapping[str, Any]) -> None:
+        """Send messages on one of the topics."""
+        outlet = self._outlets[topic]
+        for values in messages:
+            outlet.publish(values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ from rclpy.parameter import Parameter
 
 from isac_imu_fusion.core.declare import Group, GroupT, Spec
 from isac_imu_fusion.core.errors import FusionError
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.nodes.parameter_files import parameter_files, section_for
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
@@ -26,7 +29,15 @@ def given_parameters(node: Node) -> dict[str, Any]:
 
 def load_parameters(node: Node, defaults: GroupT) -> GroupT:
     """The defaults with the given parameters applied, declared as read-only parameters."""
-    settings = defaults.updated(given_parameters(node))
+    settings = defaults
+    if isinstance(defaults, Settings):
+        name = node.get_fully_qualified_name()
+        for path in parameter_files(sys.argv).values():
+            values, misnamed = section_for(path, name)
+            if misnamed and values:
+                node.get_logger().warning(f"{path} has no section for {name}; using the one it has")
+                settings = settings.updated(values)
+    settings = settings.updated(given_parameters(node))
     declare_parameters(node, settings)
     return settings
 

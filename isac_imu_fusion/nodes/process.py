@@ -9,12 +9,12 @@ import importlib
 import os
 import signal
 import sys
-import threading
 from collections.abc import Callable, Sequence
 
 from isac_imu_fusion.core.errors import FusionError
 
 NODES = ("simulator", "frontend", "fusion", "markers")
+READY = "listening on"  # the fusion node logs this once it has subscribed
 
 
 def on_stop_signal(action: Callable[[], object]) -> None:
@@ -24,11 +24,11 @@ def on_stop_signal(action: Callable[[], object]) -> None:
             signal.signal(number, lambda *_: action())
 
 
-def stop_event() -> threading.Event:
-    """An event that stop signals set from now on, in place of interrupting the program."""
-    stop = threading.Event()
-    on_stop_signal(stop.set)
-    return stop
+def watch_stop_signals() -> Callable[[], bool]:
+    """From now on a stop signal interrupts nothing; the function returned tells if one came."""
+    received: list[bool] = []  # not an Event, whose lock a second signal could find taken
+    on_stop_signal(lambda: received.append(True))
+    return lambda: bool(received)
 
 
 def main(name: str, arguments: Sequence[str] | None = None) -> int:
@@ -42,10 +42,10 @@ def main(name: str, arguments: Sequence[str] | None = None) -> int:
         module = importlib.import_module(f"isac_imu_fusion.nodes.{name}")
         node_class = getattr(module, f"{name.capitalize()}Node")
         node_class.prepare()
-        stop = stop_event()
-        with ros_session(sys.argv[1:] if arguments is None else arguments, name):
-            spin(node_class(), stop.is_set)
-    except FusionError as error:
+        stopped = watch_stop_signals()
+        with ros_session(sys.argv[1:] if arguments is None else arguments):
+            spin(node_class(), stopped)
+    except (FusionError, OSError) as error:
         print(f"{name}: {error}", file=sys.stderr)
         return 1
     finally:

@@ -1,0 +1,74 @@
+"""Holding a source back until its subscribers are there, so that none misses the start."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from rclpy.duration import Duration
+from rclpy.node import Node
+
+from isac_imu_fusion.core.errors import SettingsError
+from isac_imu_fusion.nodes.base import Every
+
+LINGER = 0.5  # s that a source stays after its end: launch stops the other nodes when it exits
+
+_SETTLE = 0.3  # s; a subscriber learns of a match a little later than the publisher may
+_PATIENCE = 10.0  # s before saying what is missing
+
+
+class Audience:
+    """Awaited subscriptions, given as `topic` or `topic@node` with commas between them."""
+
+    def __init__(self, node: Node, awaited: str) -> None:
+        self._node = node
+        self._awaited: list[tuple[str, str]] = []
+        for entry in awaited.replace(",", " ").split():
+            topic, _, name = entry.partition("@")
+            try:
+                self._awaited.append((node.resolve_topic_name(topic), name))
+            except RuntimeError:
+                raise SettingsError(f"cannot wait for {entry!r}: not a topic name") from None
+        self._survey = Every(0.05)
+        self._complete_since: float | None = None
+        self._began = time.monotonic()
+        self._told: list[str] = []
+
+    def ready(self) -> bool:
+        """Whether all of them are connected, or once were."""
+        if not self._awaited:
+            return True
+        if not self._survey.due():
+            return False
+        now, missing = time.monotonic(), self._missing()
+        if missing:
+            self._complete_since = None
+            if now - self._began > _PATIENCE and missing != self._told:
+                self._node.get_logger().info(f"waiting for a subscriber to {', '.join(missing)}")
+                self._told = missing
+            return False
+        if self._complete_since is None:
+            self._complete_since = now
+        if now - self._complete_since >= _SETTLE:
+            self._awaited = []
+        return not self._awaited
+
+    def _missing(self) -> list[str]:
+        ours = {publisher.topic_name: publisher for publisher in self._node.publishers}
+        missing = []
+        for topic, name in self._awaited:
+            subscriptions = self._node.get_subscriptions_info_by_topic(topic)
+            known = any(name in ("", found.node_name) for found in subscriptions)
+            matched = topic not in ours or ours[topic].get_subscription_count() > 0
+            if not (known and matched):
+                missing.append(f"{topic} ({name})" if name else topic)
+        return missing
+
+
+def await_delivery(publishers: Iterable[Any], timeout: float = 5.0) -> None:
+    """Wait until reliable subscribers have everything: a closed publisher repeats nothing."""
+    deadline = time.monotonic() + timeout
+    for publisher in publishers:
+        left = max(0.0, deadline - time.monotonic())
+        publisher.wait_for_all_acked(Duration(nanoseconds=round(left * 1e9)))

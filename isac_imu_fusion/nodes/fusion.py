@@ -1,0 +1,105 @@
+"""The fusion node: radio paths and IMU samples in, Doppler and twist out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.jit import compilation_enabled
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.estimation.stream import FusionStream
+from isac_imu_fusion.estimation.warmup import prepare_live
+from isac_imu_fusion.io import topics
+from isac_imu_fusion.io.messages import Fields
+from isac_imu_fusion.io.result_messages import Decimator, encode_estimates
+from isac_imu_fusion.nodes.audience import Audience, await_delivery
+from isac_imu_fusion.nodes.base import Every, SteppedNode
+from isac_imu_fusion.nodes.diagnostics import Diagnostics
+from isac_imu_fusion.nodes.odometry import Odometer, transform_of
+from isac_imu_fusion.nodes.outlet import Outlets
+from isac_imu_fusion.nodes.parameters import load_parameters
+from isac_imu_fusion.nodes.process import READY
+from isac_imu_fusion.nodes.sensors import Sensors
+
+_DIAGNOSTICS_PERIOD = 1.0  # s
+_LONGEST_ODOMETRY_GAP = 1.0  # s
+
+
+class FusionNode(SteppedNode):
+    """Drives the same stream as `isac-imu-fusion fuse`, and so gives the same numbers."""
+
+    @classmethod
+    def prepare(cls) -> None:
+        prepare_live()
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("fusion", **options)
+        settings = load_parameters(self, Settings())
+        self._stream = FusionStream(settings)
+        self._output = output = settings.output
+        odom_frame, self._base_frame = (
+            self.frame(name) if output.prefix_frames else name.lstrip("/")
+            for name in (output.odom_frame, output.base_frame)
+        )
+        self._rows = Decimator(output.rate)
+        longest_step = _LONGEST_ODOMETRY_GAP + 1.0 / output.rate
+        self._odometer = Odometer(odom_frame, self._base_frame, longest_step)
+        self._outlets = Outlets(
+            self, [*topics.OUTPUTS, *([topics.TF] if output.publish_tf else [])]
+        )
+        self._audience = Audience(self, output.wait_for)
+        self.create_service(Trigger, "~/reset", self._reset)
+        self._sensors = Sensors(self, self._stream, self._base_frame)
+        self._diagnostics = Diagnostics(self, self._stream, self._sensors)
+        self._diagnostics_timer = Every(_DIAGNOSTICS_PERIOD)
+        self._unprocessed = False
+        self.get_logger().info(
+            f"{settings.estimator} estimator, "
+            f"{'compiled' if compilation_enabled() else 'interpreted'}, "
+            f"{READY} {self._sensors.paths.topic} and {self._sensors.imu.topic}"
+        )
+
+    def step(self) -> None:
+        if not self._audience.ready():
+            return
+        self._unprocessed |= self._sensors.feed()
+        if self._unprocessed and not self._sensors.awaiting_mount:
+            self._unprocessed = False
+            self._publish(self._stream.poll())
+        if self._diagnostics_timer.due():
+            self.report()
+
+    def report(self) -> None:
+        """Publish /diagnostics now."""
+        self._outlets.publish(topics.DIAGNOSTICS, self._diagnostics.report())
+
+    def close(self) -> None:
+        self._sensors.feed()
+        self._publish(self._stream.finish())
+        self.report()
+        await_delivery(self.publishers, timeout=0.5)
+
+    def _publish(self, estimates: Estimates) -> None:
+        if not len(estimates):
+            return
+        picked = self._rows.pick(estimates.stamp_ns)
+        if picked.any():
+            kinds = self._stream.path_kinds()
+            for topic, fields in encode_estimates(estimates[picked], self._base_frame, kinds):
+                self._outlets.publish(topic, fields)
+                if topic is topics.TWIST_WITH_COVARIANCE:
+                    self._publish_odometry(fields)
+        self._diagnostics.see(estimates)
+
+    def _publish_odometry(self, twist: Fields) -> None:
+        if odometry := self._odometer.advance(twist):
+            self._outlets.publish(topics.ODOMETRY, odometry)
+            if self._output.publish_tf:
+                self._outlets.publish(topics.TF, transform_of(odometry))
+
+    def _reset(self, request: Any, response: Any) -> Any:
+        self._stream.reset()
+        response.success, response.message = True, "the filter starts afresh"
+        return response

@@ -1,0 +1,144 @@
+"""The simulator node: publishes a scenario's sensor data and ground truth as time passes."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from isac_imu_fusion.core.units import NS_PER_S, to_ns
+from isac_imu_fusion.io import messages, topics
+from isac_imu_fusion.io.result_messages import Decimator, encode_truth
+from isac_imu_fusion.nodes.audience import LINGER, Audience, await_delivery
+from isac_imu_fusion.nodes.base import SteppedNode
+from isac_imu_fusion.nodes.inbox import Inbox
+from isac_imu_fusion.nodes.outlet import Outlets
+from isac_imu_fusion.nodes.pace import Pace
+from isac_imu_fusion.nodes.parameters import declare_parameters, given_parameters
+from isac_imu_fusion.nodes.simulator_settings import SimulatorSettings
+from isac_imu_fusion.nodes.true_frames import TrueFrames
+from isac_imu_fusion.simulation.inertial import BOOT_NS
+from isac_imu_fusion.simulation.scenario import RUN_TIME_OPTIONS, Scenario, load_scenario
+from isac_imu_fusion.simulation.simulator import Chunk, Simulator
+
+TRUTH_RATE = 100.0  # Hz
+
+_LONGEST_STEP = 0.05  # s of wall time, so that services and signals are still answered
+_ESTIMATE_PATIENCE = 5.0  # s without an estimate, after which max_lead holds nothing back
+
+
+class SimulatorNode(SteppedNode):
+    """Waits for its subscribers, plays the scenario, and exits at its end."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("simulator", **options)
+        self._settings, scenario = _split_parameters(given_parameters(self))
+        declare_parameters(self, self._settings)
+        declare_parameters(self, scenario, RUN_TIME_OPTIONS, self._change)
+        # The real run is built when its start time is known; this one shows where it begins.
+        self._simulator = Simulator(scenario)
+        first = next(chunk.truth for chunk in self._simulator.chunks(0.02) if len(chunk.truth))
+        self._frames = TrueFrames(first, self.frame, self._settings.truth_frame)
+        self._base_frame = self.frame(topics.BASE_FRAME)
+        self._imu_frame = self.frame(topics.IMU_FRAME)
+
+        radio = topics.CHANNEL if scenario.radio == "waveform" else topics.PATHS
+        sensors = (radio, topics.IMU, topics.MAGNETIC, topics.GNSS)
+        truth = (topics.TRUTH, topics.TRUTH_TWIST, topics.TF, topics.TF_STATIC)
+        clock = [topics.CLOCK] if self._settings.publish_clock else []
+        self._outlets = Outlets(self, [*sensors, *truth, *clock])
+        self._outlets.publish(topics.TF_STATIC, self._frames.static(scenario.imu_mount_rpy))
+        self._estimates = None
+        if self._settings.max_lead:
+            self._estimates = Inbox(self, topics.MOTION.name, topics.MOTION.type, depth=1)
+        self._audience = Audience(self, self._settings.wait_for)
+        self._truth_rows = Decimator(TRUTH_RATE)
+        self._pace: Pace | None = None
+        self._sequence = self._frame_count = self._estimated_ns = 0
+        self._estimated_at = 0.0
+
+    def step(self) -> None:
+        if self._pace is None:
+            if self._audience.ready():
+                self._start()
+            return
+        simulator, batch = self._simulator, self._settings.batch_period
+        until_ns = min(self._pace.due_ns(simulator.now_ns), self._lead_limit_ns()) - to_ns(batch)
+        deadline = time.monotonic() + _LONGEST_STEP
+        while not self.finished and simulator.now_ns <= until_ns and time.monotonic() < deadline:
+            self._publish(simulator.step(batch))
+            self.finished = simulator.finished
+
+    def close(self) -> None:
+        if self._pace is not None:
+            factor = self._pace.achieved(self._simulator.now_ns)
+            self.get_logger().info(
+                f"sent {self._frame_count} frames at {factor:.2f} times real time"
+            )
+        if self.finished:
+            await_delivery(self.publishers)
+            time.sleep(LINGER)
+
+    def _start(self) -> None:
+        start_time = self._settings.start_time
+        start_ms = (
+            round(start_time * 1e3) if start_time > 0 else (time.time_ns() + BOOT_NS) // 10**6
+        )
+        self._estimated_ns = start_ns = start_ms * 10**6
+        self._pace = Pace(start_ns - BOOT_NS, self._settings.time_scale)
+        self._simulator = Simulator(self._simulator.scenario, start_ns)
+        self.get_logger().info(f"running scenario {self._settings.scenario}")
+
+    def _change(self, changes: Mapping[str, Any]) -> None:
+        self._simulator.update(changes)
+        self.get_logger().info(", ".join(f"{key} is now {value}" for key, value in changes.items()))
+
+    def _lead_limit_ns(self) -> int:
+        """The stamp beyond which the fusion node would fall too far behind."""
+        now_ns = self._simulator.now_ns
+        if self._estimates is not None:
+            for message in self._estimates.take():
+                self._estimated_ns = messages.header_ns(message)
+                self._estimated_at = time.monotonic()
+            if not self._frame_count:
+                self._estimated_at = time.monotonic()
+            if time.monotonic() - self._estimated_at < _ESTIMATE_PATIENCE:
+                return self._estimated_ns + to_ns(self._settings.max_lead)
+        return now_ns + NS_PER_S
+
+    def _publish(self, chunk: Chunk) -> None:
+        send = self._outlets.publish
+        if self._settings.publish_clock:
+            send(topics.CLOCK, {"clock": messages.encode_time(self._simulator.now_ns)})
+        send(topics.IMU, *messages.encode_imu(chunk.imu, self._imu_frame))
+        send(topics.MAGNETIC, *messages.encode_magnetic(chunk.magnetic, self._imu_frame))
+        send(topics.GNSS, *messages.encode_gnss(chunk.gnss, topics.MAP_FRAME))
+        if not len(chunk.frames):
+            return
+        batch = (self._sequence, self._base_frame)
+        if chunk.channel is None:
+            send(topics.PATHS, messages.encode_paths(chunk.frames, *batch))
+        else:
+            send(topics.CHANNEL, messages.encode_channel(chunk.channel, *batch))
+        self._sequence += 1
+        self._frame_count += len(chunk.frames)
+        picked = self._truth_rows.pick(chunk.truth.stamp_ns)
+        if picked.any():
+            truth = chunk.truth[picked]
+            send(topics.TF, *self._frames.moving(truth))
+            body = self.frame(self._settings.truth_frame)
+            for topic, fields in encode_truth(truth, topics.MAP_FRAME, body):
+                send(topic, fields)
+
+
+@dataclass(frozen=True)
+class _AllParameters(SimulatorSettings, Scenario):
+    """Lets a misspelt name be compared with both groups."""
+
+
+def _split_parameters(given: dict[str, Any]) -> tuple[SimulatorSettings, Scenario]:
+    _AllParameters().updated({name: None for name in given if name not in _AllParameters.specs()})
+    own = {name: given.pop(name) for name in SimulatorSettings.specs() if name in given}
+    settings = SimulatorSettings().updated(own)
+    return settings, load_scenario(settings.scenario, given)

@@ -1,0 +1,67 @@
+"""The demo's node: follows a run's estimates, truth and diagnostics."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from isac_imu_fusion.core.estimates import Estimates, Truth
+from isac_imu_fusion.io import topics
+from isac_imu_fusion.io.messages import header_ns
+from isac_imu_fusion.io.result_messages import decode_estimates, decode_truth
+from isac_imu_fusion.nodes.base import SteppedNode
+from isac_imu_fusion.nodes.inbox import Inbox
+
+NAME = "watcher"
+TOPICS = (topics.TRUTH, topics.MOTION, topics.DOPPLER, topics.TWIST_WITH_COVARIANCE)
+
+_HOLD_NS = 300_000_000  # one frame's messages come on several topics, and not all at once
+
+
+class WatcherNode(SteppedNode):
+    """Hands each stretch of a run to `show`, with the truth and estimates of the same frames."""
+
+    period = 0.05
+
+    def __init__(self, show: Callable[[Truth, Estimates], None], **options: Any) -> None:
+        super().__init__(NAME, **options)
+        self._show = show
+        self._inboxes = [Inbox(self, topic.name, topic.type) for topic in TOPICS]
+        self._held: list[list[Any]] = [[] for _ in TOPICS]
+        self._diagnostics = Inbox(self, topics.DIAGNOSTICS.name, topics.DIAGNOSTICS.type)
+        self.counts: dict[str, int] = {}  # the fusion node's latest
+        self.warnings: dict[str, str] = {}
+        self.frames = 0
+
+    def step(self) -> None:
+        self._collect()
+        truth, motions, *_ = self._held
+        if truth and motions:
+            self._release(min(header_ns(truth[-1]), header_ns(motions[-1])) - _HOLD_NS)
+
+    def close(self) -> None:
+        self._collect()
+        self._release(2**63)
+
+    def _collect(self) -> None:
+        for held, inbox in zip(self._held, self._inboxes, strict=True):
+            held += inbox.take()
+        fusion = f"{self.get_namespace().rstrip('/')}/fusion"
+        for status in (status for array in self._diagnostics.take() for status in array.status):
+            if status.hardware_id == fusion and status.name.endswith(": filter"):
+                values = {pair.key: pair.value for pair in status.values}
+                self.counts = {k: int(n) for k, n in _under("count.", values).items()}
+                self.warnings = _under("warning.", values)
+                self.frames = int(values["frames"])
+
+    def _release(self, before_ns: int) -> None:
+        truth, *estimates = ([m for m in held if header_ns(m) < before_ns] for held in self._held)
+        if truth:
+            self._held = [[m for m in held if header_ns(m) >= before_ns] for held in self._held]
+            self._show(decode_truth(truth), decode_estimates(*estimates))
+
+
+def _under(prefix: str, values: dict[str, str]) -> dict[str, str]:
+    return {
+        key.removeprefix(prefix): value for key, value in values.items() if key.startswith(prefix)
+    }

@@ -1,0 +1,44 @@
+"""Run the fusion node on your own radio and IMU."""
+
+from dataclasses import dataclass
+
+from launch import LaunchDescription
+
+from isac_imu_fusion.core.declare import setting
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.io import topics
+from isac_imu_fusion.nodes import launching
+from isac_imu_fusion.nodes.launching import RecordOptions, ViewerOptions
+from isac_imu_fusion.nodes.pipeline import awaited, changed_settings
+from isac_imu_fusion.nodes.sensor_options import SensorOptions
+
+
+@dataclass(frozen=True)
+class _Options(ViewerOptions, RecordOptions, SensorOptions):
+    use_sim_time: bool = setting(False, "", "Follow /clock. Estimates keep the sensors' stamps.")
+
+
+def generate_launch_description() -> LaunchDescription:
+    """The fusion node, and on request the front end, a recorder and viewers."""
+    return launching.describe(_Options.specs(), _actions)
+
+
+def _actions(given: dict[str, str]) -> list[object]:
+    options = launching.pick(_Options, given)
+    settings, namespace = options.settings(Settings()), options.namespace
+    parameters = {**changed_settings(settings), "use_sim_time": options.use_sim_time}
+
+    actions = []
+    if options.record:
+        published = [t for t in topics.OUTPUTS if t != topics.DIAGNOSTICS]
+        ours = {options.absolute(topic): topic for topic in published}
+        shared = (topics.PATHS, topics.TF, topics.DIAGNOSTICS)
+        others = sorted({*options.sources(), *map(options.absolute, shared)})
+        recorder, actions = launching.recorder(options, settings, ours, others)
+        parameters["output.wait_for"] = ",".join(awaited(recorder, published))
+    for name in options.node_names():
+        actions.append(launching.node(name, namespace, parameters, remappings=options.remappings()))
+    _, viewers = launching.viewers(
+        options, namespace, parameters, options.base_frame(settings), options.remappings()
+    )
+    return [*actions, *viewers]
