@@ -67,15 +67,13 @@ class Scorer:
         self._bound = bound
         self._truth: list[Truth] = []
         self._estimates = [Estimates.of([])]
-        self._first_ns: int | None = None
+        self._settled_ns = 0
         self._frames_scored = 0
 
     def add(self, truth: Truth | None = None, estimates: Estimates | None = None) -> None:
         """Take more of either. Truth must come no later than the estimates of its frames."""
         if truth is not None and len(truth):
             self._truth.append(truth)
-            if self._first_ns is None:
-                self._first_ns = int(truth.stamp_ns[0])
         if estimates is not None and len(estimates):
             self._estimates.append(estimates)
             while self._truth and estimates.stamp_ns[-1] >= self._stretch_end():
@@ -98,6 +96,8 @@ class Scorer:
         self._truth = [truth[frames:]] if frames < len(truth) else []
         self._estimates = [estimates[rows:]]
         truth = truth[:frames]
+        if not self._frames_scored:
+            self._settled_ns = int(truth.stamp_ns[0]) + SETTLING_NS
         doppler, std, speed, heading = align(estimates[:rows], truth)
 
         score, error = self._score, np.abs(doppler - truth.doppler)
@@ -111,7 +111,7 @@ class Scorer:
             score.worst_stretch = max(score.worst_stretch, float(_median(histogram[0])))
         score.estimated += int(np.isfinite(error).sum())
         score.covered += int((error <= 1.96 * std).sum())
-        settled = np.isfinite(error) & (truth.stamp_ns - SETTLING_NS >= self._first_ns)[:, None]
+        settled = np.isfinite(error) & (truth.stamp_ns >= self._settled_ns)[:, None]
         score.settled += int(settled.sum())
         score.squared_error += float(np.square(error[settled]).sum())
         if self._bound is not None:

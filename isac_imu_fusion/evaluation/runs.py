@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.estimates import Estimates, Truth
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
@@ -86,6 +88,8 @@ def follow_trial(trial: Trial) -> Iterator[tuple[Truth | None, dict[str, Estimat
 
 def received_chunks(simulator: Simulator, settings: Settings) -> Iterator[Chunk]:
     """The run with its paths as a receiver has them: from the front end if there is a waveform."""
+    if math.isinf(simulator.duration):
+        raise SettingsError("this run must end, so it needs a duration above 0")
     if simulator.scenario.radio == "phases":
         return simulator.chunks()
     from isac_imu_fusion.evaluation.radio_chain import extracted_chunks
@@ -97,5 +101,6 @@ def _bound(scenario: Scenario) -> Floats:
     from isac_imu_fusion.evaluation.bound import doppler_bound
 
     simulator = Simulator(scenario.updated({"radio": "phases"}), START_NS)
-    run = Chunk.concatenate(list(simulator.chunks()))
-    return doppler_bound(simulator.fusion_settings(), run.frames, run.truth)
+    settings = simulator.fusion_settings()
+    run = Chunk.concatenate(list(received_chunks(simulator, settings)))
+    return doppler_bound(settings, run.frames, run.truth)
