@@ -1,0 +1,158 @@
+"""Simulate, fuse and evaluate from a notebook or script, without ROS. Runs are held in memory."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isac_imu_fusion.core.errors import FusionError
+from isac_imu_fusion.core.estimates import Estimates, Truth
+from isac_imu_fusion.core.records import (
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+    PathKind,
+    Series,
+)
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.estimation.feed import fuse_batches
+from isac_imu_fusion.estimation.stream import FusionStream
+from isac_imu_fusion.evaluation.metrics import Summary, score, summarise
+from isac_imu_fusion.evaluation.runs import START_NS, received_chunks
+from isac_imu_fusion.io import csv_readers
+from isac_imu_fusion.io.params import load_settings
+from isac_imu_fusion.simulation.chunk import Chunk
+from isac_imu_fusion.simulation.scenario import Scenario, load_scenario
+from isac_imu_fusion.simulation.simulator import Simulator
+
+__all__ = [
+    "Estimates",
+    "Frames",
+    "FusionError",
+    "FusionWarning",
+    "ImuSamples",
+    "PathKind",
+    "Run",
+    "Settings",
+    "Summary",
+    "Truth",
+    "columns",
+    "evaluate",
+    "fuse",
+    "simulate",
+]
+
+_Record = TypeVar("_Record")
+
+
+class FusionWarning(UserWarning):
+    """The data was used, but something about it may make the estimates wrong."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A simulated run: what the sensors gave, the truth, and settings that match them."""
+
+    scenario: Scenario
+    settings: Settings
+    frames: Frames
+    imu: ImuSamples
+    magnetic: MagneticSamples
+    gnss: GnssVelocities
+    truth: Truth
+
+
+def simulate(scenario: str | Path | Scenario = "default", **options: Any) -> Run:
+    """Simulate a ready scenario or a scenario file, with some of its options changed.
+
+    With `radio="waveform"`, the frames are the paths that the front end finds.
+    """
+    if isinstance(scenario, Scenario):
+        scenario = scenario.updated(options)
+    else:
+        scenario = load_scenario(scenario, options)
+    simulator = Simulator(scenario, START_NS)
+    settings = simulator.fusion_settings()
+    run = Chunk.concatenate(list(received_chunks(simulator, settings)))
+    return Run(scenario, settings, run.frames, run.imu, run.magnetic, run.gnss, run.truth)
+
+
+def fuse(
+    frames: Frames | str | Path,
+    imu: ImuSamples | str | Path | None = None,
+    settings: Settings | Mapping[str, Any] | str | Path | None = None,
+    *,
+    estimator: str | None = None,
+    smooth: bool = False,
+    magnetic: MagneticSamples | str | Path | None = None,
+    gnss: GnssVelocities | str | Path | None = None,
+) -> Estimates:
+    """Estimate Doppler and motion from records or CSV files, as the `fuse` command does.
+
+    `settings` may also be a parameter file, or a mapping such as {"radio.aod_std": 0.05}.
+    Doubts about the data are reported as a FusionWarning.
+    """
+    if isinstance(settings, Mapping):
+        settings = Settings().updated(settings)
+    elif not isinstance(settings, Settings):
+        settings = load_settings(None if settings is None else Path(settings))
+    if estimator is not None:
+        settings = settings.updated({"estimator": estimator})
+    stream = FusionStream(settings, smooth=smooth)
+    batches = fuse_batches(
+        stream,
+        _batches(frames, Frames, csv_readers.read_paths),
+        _batches(imu, ImuSamples, csv_readers.read_imu),
+        _batches(magnetic, MagneticSamples, csv_readers.read_magnetic),
+        _batches(gnss, GnssVelocities, csv_readers.read_gnss),
+    )
+    estimates = Estimates.concatenate(list(batches) or [Estimates.of([])])
+    for text in stream.health().warnings.values():
+        warnings.warn(text, FusionWarning, stacklevel=2)
+    return estimates
+
+
+def evaluate(estimates: Estimates | str | Path, truth: Truth | str | Path) -> Summary:
+    """The errors of estimates against the truth, each given as a record or a CSV file."""
+    given = list(_batches(estimates, Estimates, csv_readers.read_estimates)) or [Estimates.of([])]
+    true = list(_batches(truth, Truth, csv_readers.read_truth))
+    return summarise([score(Estimates.concatenate(given), Truth.concatenate(true))])
+
+
+def columns(series: Series, origin_ns: int | None = None) -> dict[str, NDArray[Any]]:
+    """Estimates, truth or IMU samples as flat columns, ready for `pandas.DataFrame` or a plot.
+
+    `t` is in seconds from `origin_ns`, by default the first stamp. A field with further axes
+    becomes columns such as `doppler_0` and `tx_position_1`.
+    """
+    if origin_ns is None:
+        origin_ns = int(series.stamp_ns[0]) if len(series) else 0
+    table: dict[str, NDArray[Any]] = {"t": (series.stamp_ns - origin_ns) / NS_PER_S}
+    for field in fields(series):
+        values = getattr(series, field.name)
+        for index in np.ndindex(values.shape[1:]):
+            table["_".join((field.name, *map(str, index)))] = values[(slice(None), *index)]
+    return table
+
+
+def _batches(
+    source: _Record | str | Path | None,
+    kind: type[_Record],
+    read: Callable[[Path], Iterable[_Record]],
+) -> Iterable[_Record]:
+    if source is None:
+        return ()
+    if isinstance(source, kind):
+        return (source,)
+    if isinstance(source, (str, os.PathLike)):
+        return read(Path(source))
+    raise TypeError(f"expected {kind.__name__} or a CSV file's path, not {type(source).__name__}")
