@@ -1,0 +1,81 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Truth is orange and estimates are blue. In a namespace, the launch files prefix the topics. -->
+<root>
+  <tabbed_widget name="Main Window" parent="main_window">
+    <Tab tab_name="ISAC-IMU fusion" containers="1">
+      <Container>
+        <DockSplitter orientation="|" count="2" sizes="0.6;0.4">
+          <DockSplitter orientation="-" count="3" sizes="0.5;0.25;0.25">
+            <DockArea name="Doppler with its 95% band (Hz)">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/doppler/lower" color="#9cc0ea"/>
+                <curve name="/doppler/upper" color="#9cc0ea"/>
+                <curve name="/truth/doppler" color="#e08a1e"/>
+                <curve name="/doppler/doppler" color="#1f6fd0"/>
+              </plot>
+            </DockArea>
+            <DockArea name="Speed (m/s)">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/truth/speed" color="#e08a1e"/>
+                <curve name="/motion/speed" color="#1f6fd0"/>
+              </plot>
+            </DockArea>
+            <DockArea name="Heading (rad)">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/truth/heading" color="#e08a1e"/>
+                <curve name="/motion/heading" color="#1f6fd0"/>
+              </plot>
+            </DockArea>
+          </DockSplitter>
+          <DockSplitter orientation="-" count="4" sizes="0.25;0.25;0.25;0.25">
+            <DockArea name="Visible scatterers">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/truth/visible_scatterers" color="#e08a1e"/>
+                <curve name="/motion/scatterers" color="#1f6fd0"/>
+              </plot>
+            </DockArea>
+            <DockArea name="Gyro bias (rad/s)">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/truth/gyro_bias" color="#e08a1e"/>
+                <curve name="/motion/gyro_bias" color="#1f6fd0"/>
+              </plot>
+            </DockArea>
+            <DockArea name="Accelerometer bias (m/s^2)">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/truth/accel_bias" color="#e08a1e"/>
+                <curve name="/motion/accel_bias" color="#1f6fd0"/>
+              </plot>
+            </DockArea>
+            <DockArea name="Innovation consistency (near 1)">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/motion/nis" color="#1f6fd0"/>
+              </plot>
+            </DockArea>
+          </DockSplitter>
+        </DockSplitter>
+      </Container>
+    </Tab>
+    <currentTabIndex index="0"/>
+  </tabbed_widget>
+  <use_relative_time_offset enabled="1"/>
+  <streaming_buffer_size value="30"/>
+  <Plugins>
+    <plugin ID="ROS2 Topic Subscriber">
+      <use_header_stamp value="true"/>
+      <discard_large_arrays value="false"/>
+      <max_array_size value="256"/>
+      <boolean_strings_to_number value="true"/>
+      <remove_suffix_from_strings value="true"/>
+      <selected_topics value="/doppler;/motion;/truth"/>
+    </plugin>
+    <plugin ID="DataLoad ROS2 bags">
+      <use_header_stamp value="true"/>
+      <discard_large_arrays value="false"/>
+      <max_array_size value="256"/>
+      <boolean_strings_to_number value="true"/>
+      <remove_suffix_from_strings value="true"/>
+      <selected_topics value="/doppler;/motion;/truth"/>
+    </plugin>
+  </Plugins>
+  <previouslyLoaded_Streamer name="ROS2 Topic Subscriber"/>
+</root>
