@@ -17,7 +17,8 @@ from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.errors import InputError, OutputError
 from isac_imu_fusion.core.records import ChannelFrames
 from isac_imu_fusion.core.units import NS_PER_S
-from isac_imu_fusion.io.channel_arrays import ArrayFile
+from isac_imu_fusion.io.channel_arrays import ArrayFile, open_arrays
+from isac_imu_fusion.io.read_log import ReadLog
 
 _TYPES = {
     "t": "<f8",
@@ -33,10 +34,28 @@ _LONGEST_DELAY = 1e-3  # s
 _WIDEST_ANGLE = 7.0  # rad: a full turn, and some noise
 
 
-class ChannelReader:
-    """A file's channel estimates, checked when it is opened and then read piece by piece."""
+def read_channel(
+    path: Path | str, log: ReadLog | None = None, aod_unit: str = "rad"
+) -> Iterator[ChannelFrames]:
+    """The frames of a .npz or .mat file, in batches. Its shapes are checked before the first."""
+    log = log or ReadLog()
+    try:
+        with open_arrays(Path(path)) as arrays:
+            reader, done = _Reader(arrays, aod_unit), 0
+            for note in reader.notes:
+                log.fault(note, f"{path}: {note}")
+            for batch in reader.batches():
+                yield batch
+                done += len(batch)
+                log.progress(done / len(reader))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
-    def __init__(self, arrays: ArrayFile, aod_unit: str = "rad") -> None:
+
+class _Reader:
+    """Holds a file's small arrays, and reads the channel piece by piece."""
+
+    def __init__(self, arrays: ArrayFile, aod_unit: str) -> None:
         missing = [name for name in _TYPES if name not in arrays.names]
         if missing:
             found = ", ".join(arrays.names) or "nothing"

@@ -6,6 +6,8 @@ frequency at which an error of delay leaves a path's phase unchanged.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.fft
 
@@ -15,6 +17,7 @@ from isac_imu_fusion.radio.ofdm import Samples, impulse_response, phasors
 
 MIN_SUBCARRIERS = 24
 MAX_SUBCARRIERS = 16_384
+_PIECE = 26_000  # values
 _GROUP = 32  # a phase ramp is the product of one across groups and one within a group
 
 
@@ -31,7 +34,7 @@ class Band:
         self.span = int(self._slots[-1]) + 1  # also the delay, in bins, at which all repeats
         self.bandwidth = self.span * spacing
         self.centre = float(ordered.mean())  # Hz from the carrier
-        self.response_size = 64 * scipy.fft.next_fast_len(-(-self.span // 32), real=True)
+        self.response_size = 32 * scipy.fft.next_fast_len(-(-3 * self.span // 64), real=True)
         self.response_step = self.span / self.response_size  # bins
         self._plain = np.array_equal(self._columns, np.arange(len(used))) and self.span == len(used)
         width = -(-self.span // _GROUP) * _GROUP
@@ -39,16 +42,23 @@ class Band:
         self._ramp_positions = np.append(np.arange(_GROUP) / self.span, self._position[::_GROUP])
         self._weight = np.zeros(width, np.float32)
         self._weight[self._slots] = 1.0
+        self._arranged = np.zeros((0, width), np.complex64)  # reused: fresh memory is slow
 
     def arrange(self, channel: Complexes) -> Samples:
-        """Channel estimates on the grid, with zeros in its gaps."""
-        arranged = np.empty((len(channel), len(self._weight)), np.complex64)
+        """Channel estimates on the grid, with zeros in its gaps; valid until the next call."""
+        if len(channel) > len(self._arranged):
+            self._arranged = np.zeros((len(channel), len(self._weight)), np.complex64)
+        arranged = self._arranged[: len(channel)]
         if self._plain:
-            arranged[:, : self.span], arranged[:, self.span :] = channel, 0.0
+            arranged[:, : self.span] = channel
         else:
-            arranged[:] = 0.0
             arranged[:, self._slots] = channel[:, self._columns]
         return arranged
+
+    def pieces(self, frames: int) -> Iterator[slice]:
+        """Runs of frames whose working arrays stay in the cache; large ones cost twice as much."""
+        length = max(4, _PIECE // len(self._weight))
+        return (slice(start, start + length) for start in range(0, frames, length))
 
     def response(self, arranged: Samples) -> Samples:
         """`count` times the impulse response, sampled every `response_step` bins."""
@@ -79,9 +89,15 @@ class Band:
         paths = phasors(-delays.astype(np.float32)[:, None] * self._position) * self._weight
         return np.concatenate((paths, paths * (np.complex64(-2j * np.pi) * self._position)))
 
-    def correlate(self, arranged: Samples, shapes: Samples) -> Complexes:
-        """[frame, shape]; a lone path correlates with its own shape to its amplitude."""
-        return (arranged @ shapes.conj().T).astype(np.complex128) / self.count
+    def correlator(self, shapes: Samples) -> Samples:
+        """The matrix that takes a lone path's frame, through its own shape, to its amplitude."""
+        return shapes.conj().T * np.float32(1.0 / self.count)
+
+    def correlate(self, arranged: Samples, timing: Floats, shapes: Samples) -> Complexes:
+        """[frame, shape], after each frame has been advanced by its timing."""
+        correlator = self.correlator(shapes)
+        pieces = (self.advance(arranged[at], timing[at]) for at in self.pieces(len(arranged)))
+        return np.concatenate([piece @ correlator for piece in pieces], dtype=np.complex128)
 
     def gram(self, shapes: Samples) -> Complexes:
         """The shapes' correlations with each other, in double precision for close paths."""

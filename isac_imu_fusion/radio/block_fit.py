@@ -36,6 +36,19 @@ class BlockFit:
     floor: Floats  # [frame], the same with the limits of the model and the dynamic range
     residual: Residual
 
+    @property
+    def duty(self) -> Floats:
+        """The share of the frames in which each track is visible."""
+        duty: Floats = self.amplitudes.visible.mean(axis=0)
+        return duty
+
+    @property
+    def level(self) -> Floats:
+        """Each track's mean amplitude where it is visible."""
+        frames = np.maximum(self.amplitudes.visible.sum(axis=0), 1)
+        level: Floats = np.sqrt(self.amplitudes.power).sum(axis=0) / frames
+        return level
+
     @cached_property
     def strained(self) -> Bools:
         """The tracks whose shape in several frames is not that of one path."""
@@ -61,6 +74,22 @@ class BlockFitter:
         self._barred = {delay: left - 1 for delay, left in self._barred.items() if left > 1}
         timing, familiar = find_timing(self._band, arranged, prior)
         fit = self._converge(arranged, times, prior, prior, timing)
+        fit, wider = self._add_paths(arranged, times, prior, fit, familiar)
+        if len(wider) == len(prior):
+            return fit
+        # With the new paths known, a frame that was hard to align may turn out otherwise.
+        facts = fit.tracks.facts.copy()
+        fresh = (facts["blocks"] == 0) & fit.amplitudes.visible.any(axis=0)
+        facts["level"][fresh], facts["duty"][fresh] = fit.level[fresh], fit.duty[fresh]
+        timing, familiar = find_timing(self._band, arranged, replace(fit.tracks, facts=facts))
+        if np.abs(timing - fit.timing).max() < 0.5:
+            return fit
+        fit = self._converge(arranged, times, wider, fit.tracks, timing)
+        return self._add_paths(arranged, times, wider, fit, familiar)[0]
+
+    def _add_paths(
+        self, arranged: Samples, times: Floats, prior: Tracks, fit: BlockFit, familiar: Bools
+    ) -> tuple[BlockFit, Tracks]:
         failures = 0
         for _ in range(min(_BIRTHS_PER_BLOCK, self._max_tracks - len(prior))):
             delay = self._new_path(fit, familiar)
@@ -70,12 +99,12 @@ class BlockFitter:
             trial = self._converge(arranged, times, wider, fit.tracks.with_path(delay), fit.timing)
             apart = trial.tracks.separations()[-1] >= MIN_SEPARATION
             seen = trial.amplitudes.visible.any(axis=0)
-            if seen[-1] and apart[seen].all():
+            if seen[-1] and apart[seen | wider.recent()].all():
                 fit, prior = trial, wider
             else:
                 failures += 1
                 self._barred[delay] = _BARRED_BLOCKS
-        return fit
+        return fit, prior
 
     def _new_path(self, fit: BlockFit, familiar: Bools) -> float | None:
         seen = fit.amplitudes.visible.any(axis=0) | (np.arange(len(fit.tracks)) == 0)
@@ -84,7 +113,8 @@ class BlockFitter:
         if delay is not None:
             return delay
         # A close neighbour hardly shows in the residual, but pulls a track to and fro.
-        for host in fit.tracks.delay[fit.strained]:
+        alone = (fit.tracks.separations() > 2.0 * _SPLIT).all(axis=1)
+        for host in fit.tracks.delay[fit.strained & alone]:
             for delay in (host + _SPLIT, host - _SPLIT):
                 if np.abs(barred - delay).min() > 0.8 * _SPLIT:
                     return float(delay)
@@ -96,10 +126,8 @@ class BlockFitter:
         """An iterated Kalman update of the delays; one pass suffices while they are known."""
         band, count = self._band, len(prior)
         for _ in range(_ITERATIONS):
-            aligned = band.advance(arranged, timing)
-            shapes = band.shapes(guess.delay)
-            correlation = band.correlate(aligned, shapes)
-            residual = Residual(band, self._reach, aligned, shapes, correlation)
+            residual = Residual(band, self._reach, arranged, timing, band.shapes(guess.delay))
+            correlation = residual.correlation
             size = np.abs(correlation[:, :count])
             drift = times[:, None] * guess.rate
             least = np.maximum(

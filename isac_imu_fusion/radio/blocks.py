@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Ints
+from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.records import ChannelFrames
 
@@ -24,21 +25,6 @@ def cut(frames: ChannelFrames, start: int, stop: int) -> ChannelFrames:
         frames.beam_frame[reports] - start,
         frames.beam_delay[reports],
         frames.beam_aod[reports],
-    )
-
-
-def join(parts: Sequence[ChannelFrames]) -> ChannelFrames:
-    """Batches with the same subcarriers, as one."""
-    if len(parts) == 1:
-        return parts[0]
-    starts = np.cumsum([0, *(len(part) for part in parts[:-1])])
-    return ChannelFrames(
-        np.concatenate([part.stamp_ns for part in parts]),
-        parts[0].frequencies,
-        np.concatenate([part.channel for part in parts]),
-        np.concatenate([part.beam_frame + at for part, at in zip(parts, starts, strict=True)]),
-        np.concatenate([part.beam_delay for part in parts]),
-        np.concatenate([part.beam_aod for part in parts]),
     )
 
 
@@ -72,34 +58,43 @@ def checked(frames: ChannelFrames) -> ChannelFrames:
 
 
 class Blocks:
-    """Holds frames back until their block is complete."""
+    """Holds frames back until their block is complete. A block is valid until the next one."""
 
     def __init__(self, duration_ns: int) -> None:
         self._duration_ns = duration_ns
-        self._held: ChannelFrames | None = None
+        self._frequencies = np.empty(0)
+        self._stamp_ns = np.empty(0, np.int64)
+        self._channel: Any = None  # reused: fresh memory costs more than the copy into it
+        self._reports: list[tuple[Ints, Floats, Floats]] = []
 
     def add(self, frames: ChannelFrames) -> Iterator[ChannelFrames]:
         """The blocks that these frames complete."""
-        if self._held is not None and not np.array_equal(
-            self._held.frequencies, frames.frequencies
-        ):
+        if not np.array_equal(self._frequencies, frames.frequencies):
             yield from self.flush()
-        if self._held is not None:
-            frames, self._held = join([self._held, frames]), None
+            self._frequencies = frames.frequencies.copy()
+            self._channel = np.empty((MAX_BLOCK_FRAMES, len(self._frequencies)), np.complex64)
         start = 0
-        while length := self._block_length(frames.stamp_ns[start : start + MAX_BLOCK_FRAMES]):
-            yield cut(frames, start, start + length)
-            start += length
-        if start < len(frames):
-            rest = cut(frames, start, len(frames))
-            # The caller may reuse its buffers.
-            self._held = replace(rest, stamp_ns=rest.stamp_ns.copy(), channel=rest.channel.copy())
+        while start < len(frames):
+            held = len(self._stamp_ns)
+            coming = frames.stamp_ns[start : start + MAX_BLOCK_FRAMES - held]
+            stamps = np.concatenate((self._stamp_ns, coming))
+            length = self._block_length(stamps)
+            self._stamp_ns = stamps[: length or None]
+            part = cut(frames, start, start + len(self._stamp_ns) - held)
+            with np.errstate(all="ignore"):
+                self._channel[held : held + len(part)] = part.channel
+            self._reports.append((part.beam_frame + held, part.beam_delay, part.beam_aod))
+            start += len(part)
+            if length:
+                yield from self.flush()
 
     def flush(self) -> Iterator[ChannelFrames]:
-        """The incomplete block, if there is one."""
-        held, self._held = self._held, None
-        if held is not None:
-            yield held
+        """The frames held, as a block."""
+        stamps, reports = self._stamp_ns, self._reports
+        self._stamp_ns, self._reports = np.empty(0, np.int64), []
+        if len(stamps):
+            beams = map(np.concatenate, zip(*reports, strict=True))
+            yield ChannelFrames(stamps, self._frequencies, self._channel[: len(stamps)], *beams)
 
     def _block_length(self, stamps: Ints) -> int:
         """How many of these frames make the next block; 0 if more may follow."""

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isac_imu_fusion.core.arrays import Bools, Complexes, Floats
+from isac_imu_fusion.core.arrays import Bools, Floats
 from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.ofdm import Samples
 
@@ -23,7 +25,7 @@ class Residual:
     """
 
     def __init__(
-        self, band: Band, reach: float, aligned: Samples, shapes: Samples, correlation: Complexes
+        self, band: Band, reach: float, arranged: Samples, timing: Floats, shapes: Samples
     ) -> None:
         # Interpolation leaves an image of each path half the delay range away: stay clear of it.
         before, after = (
@@ -34,19 +36,28 @@ class Residual:
         self._delay = samples * band.response_step
         self._in_reach = np.abs(self._delay) <= reach
         self.gram = band.gram(shapes)
-        spread = band.near_response(shapes, before, after).astype(np.complex128)
-        explained = np.linalg.inv(self.gram + 1e-9 * np.eye(len(shapes))) @ spread
-        rest = band.near_response(aligned, before, after) - correlation @ explained
-        whole = band.count**2
-        free = 1.0 - (spread.conj() * explained).real.sum(axis=0) / whole
-        self._power = (rest.real**2 + rest.imag**2) / ((np.abs(free) + 0.003) * whole)
-        self._clear = free >= min(0.5, _median(free[samples % 2 == 0]))
-        self.noise = self._floor(self._clear & (samples % 2 == 0))
+        spread = band.near_response(shapes, before, after)
+        inverse = np.linalg.inv(self.gram + 1e-9 * np.eye(len(shapes)))
+        free = 1.0 - (spread.conj() * (inverse @ spread)).real.sum(axis=0) / band.count**2
+        scale = ((np.abs(free) + 0.003) ** -0.5 / band.count).astype(np.float32)
+        correlator = band.correlator(shapes)
+        self.correlation = np.empty((len(arranged), len(shapes)), np.complex128)
+        self._size = np.empty((len(arranged), len(samples)), np.float32)
+        for piece in band.pieces(len(arranged)):
+            aligned = band.advance(arranged[piece], timing[piece])
+            self.correlation[piece] = aligned @ correlator
+            rest = band.near_response(aligned, before, after)
+            rest -= (self.correlation[piece] @ inverse).astype(np.complex64) @ spread
+            np.multiply(np.abs(rest), scale, out=self._size[piece])
+        self._clear = free >= min(0.5, _median(free))
+        self.noise = self._floor(self._clear)
 
     def strongest(self, noise: Floats, frames: Bools, barred: Floats) -> float | None:
         """The delay of the clearest new path in these frames, away from the barred delays."""
-        excesses = np.maximum(self._power - _ALLOWANCE * noise[:, None], 0.0)
-        score = (frames / noise) @ excesses * self._in_reach
+        ratio = self._size * (frames / np.sqrt(noise)).astype(np.float32)[:, None]
+        ratio *= ratio
+        ratio -= _ALLOWANCE
+        score = np.maximum(ratio, 0.0, out=ratio).sum(axis=0) * self._in_reach
         if score.max() < _THRESHOLD:
             return None
         score[np.abs(self._delay[:, None] - barred).min(axis=1) < 0.25] = 0.0
@@ -54,18 +65,20 @@ class Residual:
         around = self._clear & (np.abs(self._delay - self._delay[best]) < _LOCAL_BINS)
         if around.sum() >= _LOCAL_BINS:
             noise = np.maximum(noise, self._floor(around))
-        excess = np.maximum(self._power[frames, best] / noise[frames] - _ALLOWANCE, 0.0).sum()
+        excess = np.maximum(
+            (self._size[frames, best] / np.sqrt(noise[frames])) ** 2 - _ALLOWANCE, 0.0
+        ).sum()
         return float(self._delay[best]) if min(excess, score[best]) >= _THRESHOLD else None
 
     def _floor(self, samples: Bools) -> Floats:
         """The block's noise power, or a frame's own where that clearly differs."""
-        own = _median(self._power[:, samples]) / math.log(2.0) + 1e-300
+        own = _median(self._size[:, samples]).astype(np.float64) ** 2 / math.log(2.0) + 1e-60
         common = _median(own)
-        tolerance = 4.5 / math.sqrt(samples.sum())
+        tolerance = 5.0 / math.sqrt(samples.sum())
         return np.where(np.abs(np.log(own / common)) < tolerance, common, own)
 
 
-def _median(values: Floats) -> Floats:
+def _median(values: NDArray[Any]) -> NDArray[Any]:
     """Along the last axis; np.median's checks cost more than the partition."""
     middle = values.shape[-1] // 2
     return np.partition(values, middle, axis=-1)[..., middle]

@@ -16,7 +16,7 @@ from isac_imu_fusion.radio.beams import BeamMatcher
 from isac_imu_fusion.radio.block_fit import MIN_SEPARATION, BlockFit, BlockFitter
 from isac_imu_fusion.radio.ofdm import Samples
 from isac_imu_fusion.radio.roster import Roster, unresolved
-from isac_imu_fusion.radio.timing import Peaks
+from isac_imu_fusion.radio.timing import find_peaks
 from isac_imu_fusion.radio.tracks import Tracks
 
 _HIDDEN_PATH_GAIN = 10.0  # a hidden path's power over the misfit that it leaves, roughly
@@ -98,10 +98,9 @@ class Extractor:
 
     def _acquire(self, arranged: Samples) -> Tracks | None:
         """First tracks from a single frame, since frames cannot be aligned without any."""
-        peaks = Peaks(self._band, arranged)
-        background = np.median(peaks.magnitude, axis=1) / self._band.count
-        _, level = peaks.take(np.arange(len(arranged)))
-        clear = np.flatnonzero(level > 5.0 * background)
+        _, level = find_peaks(self._band, arranged)
+        background = np.linalg.norm(arranged, axis=1) / self._band.count
+        clear = np.flatnonzero(level > min(4.0, 0.4 * self._band.count**0.5) * background)
         if not len(clear):
             return None
         frame = clear[np.argsort(level[clear], kind="stable")[len(clear) * 3 // 4]]
@@ -125,7 +124,7 @@ class Extractor:
         if self._settings.method == "peaks":
             los = fit.tracks.delay.min()
             bins = self._band.shapes(los + np.rint(fit.tracks.delay - los))[: len(fit.tracks)]
-            value = self._band.correlate(self._band.advance(arranged, fit.timing), bins)
+            value = self._band.correlate(arranged, fit.timing, bins)
             return value, noise / (2.0 * np.abs(value) ** 2 + 1e-300)
         crowded = fit.tracks.facts["crowded"] > 0.0
         if crowded.any():
@@ -135,7 +134,7 @@ class Extractor:
         merged = fit.tracks.separations() < 2.0 * MIN_SEPARATION
         if merged.any():
             # A path this close may be part of the amplitude even where it was not told apart.
-            facts = fit.tracks.facts
-            lurking = (~amplitudes.visible * facts["level"] ** 2 * (facts["unseen"] < 0.1)) @ merged
+            power = fit.tracks.facts["level"] ** 2 * fit.tracks.recent()
+            lurking = (~amplitudes.visible * power) @ merged
             variance += np.minimum(lurking / (2.0 * amplitudes.power + 1e-100), 1.0)
         return amplitudes.value, variance

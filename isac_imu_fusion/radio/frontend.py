@@ -58,36 +58,9 @@ class FrontEnd:
         """The frames still held back."""
         return self._extract_all(self._blocks.flush())
 
-    def counts(self) -> dict[str, int]:
+    def counts(self) -> Counter[str]:
         """What has been seen so far, and what was wrong with it."""
-        return dict(self._counts)
-
-    def warnings(self) -> list[str]:
-        """What the user should know of all the data so far."""
-        counts, found = self._counts, []
-        if counts["damaged_frames"]:
-            found.append(f"{counts['damaged_frames']} frames were all zero or held NaN or infinity")
-        if counts["frames_without_los"] > 0.2 * counts["frames"]:
-            found.append(f"{counts['frames_without_los']} of {counts['frames']} frames show no LoS")
-        if counts["los_changes"]:
-            found.append(
-                f"the LoS was chosen anew {counts['los_changes']} times, as an earlier path "
-                "appeared; before that, paths were referred to the wrong one"
-            )
-        if counts["frames"] and not counts["beam_reports"]:
-            found.append("there are no beam reports, so no path has an AoD")
-        if counts["unmatched_beam_reports"] > 0.3 * counts["beam_reports"]:
-            found.append(
-                f"{counts['unmatched_beam_reports']} of {counts['beam_reports']} beam reports "
-                "match no path: beam_delay must be seconds after the LoS, beam_aod radians as "
-                "radio.aod_reference says, and paths within frontend.max_delay"
-            )
-        if counts["unresolved_paths"] > 0.05 * counts["paths"]:
-            found.append(
-                f"{counts['unresolved_paths']} of {counts['paths']} paths lie too close to "
-                "another in delay and are flagged unresolved"
-            )
-        return found
+        return +self._counts
 
     def _extract_all(self, blocks: Iterable[ChannelFrames]) -> Frames:
         parts = [self._extract(block) for block in blocks]
@@ -119,3 +92,31 @@ class FrontEnd:
             band = Band(block.frequencies, used)
             self._extractor = Extractor(band, self._settings, self._roster, self._counts)
         return self._extractor.extract(block)
+
+
+def describe_faults(counts: Counter[str]) -> dict[str, str]:
+    """What the user should know of the data behind these counts, by kind of fault."""
+    frames, reports, found = counts["frames"], counts["beam_reports"], {}
+    if counts["damaged_frames"]:
+        found["damaged"] = f"{counts['damaged_frames']} frames are all zero or hold NaN or infinity"
+    if counts["frames_without_los"] > 0.2 * frames:
+        found["no_los"] = f"{counts['frames_without_los']} of {frames} frames show no LoS"
+    if counts["los_changes"]:
+        found["los_changed"] = (
+            "an earlier path has become the LoS and all ids have changed; "
+            "until then, paths were referred to the wrong one"
+        )
+    if frames and not reports:
+        found["no_beams"] = "there are no beam reports, so no path has an AoD"
+    if counts["unmatched_beam_reports"] > 0.3 * reports:
+        found["unmatched_beams"] = (
+            f"{counts['unmatched_beam_reports']} of {reports} beam reports match no path: check "
+            "that beam_delay is seconds after the LoS, and radio.aod_reference, radio.aod_unit "
+            "and frontend.max_delay"
+        )
+    if counts["unresolved_paths"] > 0.05 * counts["paths"]:
+        found["unresolved"] = (
+            f"{counts['unresolved_paths']} of {counts['paths']} paths lie too close to another "
+            "in delay, and are flagged unresolved"
+        )
+    return found

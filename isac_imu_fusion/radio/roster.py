@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Bools, Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Ints
 from isac_imu_fusion.radio.block_fit import MIN_SEPARATION, BlockFit
 from isac_imu_fusion.radio.tracks import UNNAMED, Tracks
 
@@ -16,7 +16,7 @@ _CROWDED_HOLD = 0.1  # s; a hidden neighbour shows only at some relative phases
 _CLEAR_SNR = 25.0
 _FAINT_TIMEOUT = 0.2  # s, for a track that may have been noise
 _WEAKEST_LOS = 0.03  # of the strongest path; a fainter precursor is taken for an artefact
-_LOS_PROBATION = 3  # blocks
+_LOS_PROBATION = 2  # blocks
 
 
 class Roster:
@@ -67,7 +67,11 @@ class Roster:
     def _better_los(self, tracks: Tracks, los: int, seen: Bools) -> int:
         """The earliest steady path. While the LoS is merely blocked, no other takes its place."""
         facts, delay = tracks.facts, tracks.delay
-        steady = seen & (facts["level"] >= _WEAKEST_LOS * facts["level"].max())
+        steady = (
+            seen
+            & (facts["duty"] > 0.1)
+            & (facts["level"] >= _WEAKEST_LOS * facts["level"][seen].max(initial=0.0))
+        )
         if facts["id"][los] != UNNAMED:
             steady &= (facts["blocks"] >= _LOS_PROBATION) & (facts["duty"] > 0.5)
         if not steady.any():
@@ -84,7 +88,7 @@ class Roster:
 def unresolved(tracks: Tracks, resolution: float) -> Bools:
     """Tracks that hide another path, or lie too close to one that was seen lately."""
     facts = tracks.facts
-    close = (tracks.separations() < resolution) & (facts["unseen"] < _CROWDED_HOLD)
+    close = (tracks.separations() < resolution) & tracks.recent()
     flagged: Bools = close.any(axis=1) | (facts["crowded"] > 0.0)
     return flagged
 
@@ -94,11 +98,10 @@ def _note_sightings(fit: BlockFit, elapsed: float) -> Bools:
     frames = amplitudes.visible.sum(axis=0)
     clear = (amplitudes.power > _CLEAR_SNR * fit.floor[:, None]).any(axis=0)
     seen: Bools = (frames >= 2) | clear
-    level: Floats = np.sqrt(amplitudes.power).sum(axis=0) / np.maximum(frames, 1)
     weight = np.maximum(1.0 - math.exp(-elapsed / _MEMORY), 1.0 / (facts["blocks"] + 1))
-    facts["level"] += weight * seen * (level - facts["level"])
+    facts["level"] += weight * seen * (fit.level - facts["level"])
     weight = np.maximum(1.0 - math.exp(-elapsed / _MEMORY), facts["blocks"] == 0)
-    facts["duty"] += weight * (frames / len(fit.floor) - facts["duty"])
+    facts["duty"] += weight * (fit.duty - facts["duty"])
     facts["blocks"] += seen
     facts["unseen"][seen] = 0.0
     facts["crowded"][fit.strained] = _CROWDED_HOLD

@@ -8,13 +8,13 @@ so doubtful frames try other pairings of a peak with a track.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.ofdm import Samples
 from isac_imu_fusion.radio.tracks import Tracks
 
+_LOBE, _SIDELOBES = np.arange(-1, 2), np.arange(-24, 25)  # samples around a peak
 _PEAKS_TRIED = 3
 _TRACKS_TRIED = 6
 _MATCH_ODDS = 20.0  # against meeting a peak of the right size at a given delay by chance
@@ -22,47 +22,45 @@ _PEAK_SPREAD = 0.3  # of the logarithm of a path's amplitude
 _RATIO_SPREAD = 0.6  # of the logarithm of the ratio of two, with leakage
 _GAIN_JUMP_ODDS = 0.02
 _UNKNOWN_PEAK_COST = 1.5
-_ENERGY_WEIGHT = 2.0
-_SURPRISE = 4.5  # a pattern's score this far below the usual one is doubtful
+_ENERGY_BONUS = 4.0  # at most, for explaining more of a frame than the rival pairing does
 
 
-class Peaks:
-    """The peaks of each frame's impulse response, strongest first."""
-
-    def __init__(self, band: Band, arranged: Samples) -> None:
-        self._band = band
-        self.magnitude: NDArray[np.float32] = np.abs(band.response(arranged))
-
-    def take(self, frames: Ints) -> tuple[Floats, Floats]:
-        """The delay and amplitude of these frames' strongest peaks, which are then removed."""
-        size = self._band.response_size
-        whole = len(frames) == len(self.magnitude)
-        index = (self.magnitude if whole else self.magnitude[frames]).argmax(axis=1)
-        lobe = frames[:, None], (index[:, None] + np.arange(-2, 3)) % size
-        _, before, top, after, _ = self.magnitude[lobe].astype(np.float64).T + 1e-100
-        self.magnitude[lobe] = 0.0
-        shift = 0.5 * (after - before) / (2.0 * top - before - after + 1e-9 * top)
-        delay = ((index + shift + size / 2) % size - size / 2) * self._band.response_step
-        return delay, top / self._band.count
+def find_peaks(band: Band, arranged: Samples, rank: int = 0) -> tuple[Floats, Floats]:
+    """The delay and amplitude of each frame's strongest peak, or of the next but `rank`."""
+    size, step = band.response_size, band.response_step
+    index = np.empty(len(arranged), np.int64)
+    lobe = np.empty((len(arranged), 3))
+    for piece in band.pieces(len(arranged)):
+        magnitude = np.abs(band.response(arranged[piece]))
+        rows = np.arange(len(magnitude))[:, None]
+        for _ in range(rank):
+            top = magnitude.argmax(axis=1)[:, None]
+            near = rows, (top + _SIDELOBES) % size
+            envelope = 1.1 / (np.pi * step * np.maximum(np.abs(_SIDELOBES) - 0.5, 0.5))
+            magnitude[near] *= magnitude[near] > envelope * magnitude[rows, top]
+        index[piece] = magnitude.argmax(axis=1)
+        lobe[piece] = magnitude[rows, (index[piece, None] + _LOBE) % size]
+    before, middle, after = lobe.T + 1e-100
+    shift = 0.5 * (after - before) / (2.000001 * middle - before - after)
+    return ((index + shift + size / 2) % size - size / 2) * step, middle / band.count
 
 
 def find_timing(band: Band, arranged: Samples, tracks: Tracks) -> tuple[Floats, Bools]:
     """Each frame's LoS delay in bins, and whether its paths look much as expected."""
-    peaks = Peaks(band, arranged)
     frames = np.arange(len(arranged))
-    delay, amplitude = peaks.take(frames)
+    delay, amplitude = find_peaks(band, arranged)
     search = _Search(band, tracks, amplitude)
-    level = tracks.facts["level"]
+    level = search.level
     likely = np.argsort(-level * search.duty, kind="stable")[:_TRACKS_TRIED]
     for rank in range(_PEAKS_TRIED):
+        left = arranged[frames] if rank else arranged
         if rank:
-            delay, amplitude = peaks.take(frames)
-        centred = band.advance(arranged[frames] if rank else arranged, delay)
+            delay, amplitude = find_peaks(band, left, rank)
         resemblance = np.abs(np.log(amplitude / level[likely, None])) < 0.6
         for track, alike in zip(likely, resemblance, strict=True):
             rows = np.flatnonzero(alike if rank else alike | search.doubtful)
             if len(rows):
-                chosen = centred if len(rows) == len(centred) else centred[rows]
+                chosen = left if len(rows) == len(left) else left[rows]
                 search.pair(frames[rows], chosen, delay[rows], amplitude[rows], track, rank)
         frames = np.flatnonzero(search.doubtful)
         if not len(frames):
@@ -78,24 +76,28 @@ class _Search:
         # Gain control may scale every frame differently; amplitudes then say little.
         self._spread = max(_PEAK_SPREAD, float(np.log(strongest).std()))
         self._band, self._tracks = band, tracks
+        self.level = tracks.facts["level"] + 1e-100
         self.duty = duty = np.clip(tracks.facts["duty"], 0.05, 0.95)
-        self._usual = duty * np.log(duty * _MATCH_ODDS + 1 - duty) + (1 - duty) * np.log(1 - duty)
+        absent, present = np.log(1.0 - duty), np.log(1.0 - duty + duty * _MATCH_ODDS)
+        scatter = np.sqrt((duty * (1.0 - duty)) @ (present - absent) ** 2)
+        self._least_pattern = absent.sum() + duty @ (present - absent) - max(4.0, 1.8 * scatter)
         self._shapes = band.shapes(tracks.delay)
         self._gram = band.gram(self._shapes)
         count = len(tracks)
         self._inverse = np.linalg.inv(self._gram[:count, :count] + 0.003 * np.eye(count))
         self._score = np.full(frames, -np.inf)
+        self._explained = np.zeros(frames)
         self.timing = np.zeros(frames)
         self.familiar = np.zeros(frames, bool)
         self.doubtful = np.ones(frames, bool)
 
     def pair(
-        self, frames: Ints, centred: Samples, delay: Floats, peak: Floats, track: int, rank: int
+        self, frames: Ints, arranged: Samples, delay: Floats, peak: Floats, track: int, rank: int
     ) -> None:
-        """Try this track as the peak on which the frames are centred."""
+        """Try this track as the peak that these frames have at `delay`."""
         tracks, gram, count = self._tracks, self._gram, len(self._tracks)
-        shapes = self._shapes * self._shapes[track].conj()
-        correlation = self._band.correlate(centred, shapes)
+        timing = delay - tracks.delay[track]
+        correlation = self._band.correlate(arranged, timing, self._shapes)
         amplitude = correlation[:, :count] @ self._inverse
         # One Gauss-Newton step, since neighbours pull a peak off its path's delay.
         moved = amplitude @ gram[count:]
@@ -103,21 +105,23 @@ class _Search:
         slope = correlation[:, count:] - amplitude @ gram[:count, count:]
         curvature = moved[:, count:] - absorbed @ gram[:count, count:]
         conjugate = amplitude.conj()
-        step = (conjugate * slope).real.sum(axis=1)
-        step /= (conjugate * curvature).real.sum(axis=1) + 0.02 * peak**2 + 1e-300
+        pull = (conjugate * slope).real.sum(axis=1)
+        step = pull / ((conjugate * curvature).real.sum(axis=1) + 0.02 * peak**2)
         step = np.clip(step, -0.4, 0.4)
-        size = np.log(np.abs(amplitude - step[:, None] * absorbed) / tracks.facts["level"] + 1e-9)
+        size = np.log(np.abs(amplitude - step[:, None] * absorbed) / self.level + 1e-9)
         gain = size[:, track]
         match = np.exp(-0.5 * ((size - gain[:, None]) / _RATIO_SPREAD) ** 2)
         evidence = np.log(self.duty * _MATCH_ODDS * match + 1.0 - self.duty)
         pattern = evidence.sum(axis=1)
         score = pattern + np.log(np.exp(-0.5 * (gain / self._spread) ** 2) + _GAIN_JUMP_ODDS)
-        explained = (conjugate * correlation[:, :count]).real.sum(axis=1)
-        score += _ENERGY_WEIGHT * np.log(explained / peak**2 + 1e-9) - _UNKNOWN_PEAK_COST * rank
-        better = score > self._score[frames]
+        score -= _UNKNOWN_PEAK_COST * rank
+        explained = (conjugate * correlation[:, :count]).real.sum(axis=1) + step * pull
+        surplus = explained - self._explained[frames]
+        bonus = _ENERGY_BONUS * surplus / (np.abs(surplus) + 0.01 * peak**2)
+        better = score + bonus > self._score[frames]
         won = frames[better]
-        familiar = pattern > self._usual.sum() - _SURPRISE
-        self._score[won] = score[better]
-        self.timing[won] = (delay + step)[better] - tracks.delay[track]
+        familiar = pattern > self._least_pattern
+        self._score[won], self._explained[won] = score[better], explained[better]
+        self.timing[won] = (timing + step)[better]
         self.familiar[won] = familiar[better]
         self.doubtful[won] = (~familiar | (np.abs(gain) > 2 * self._spread))[better]

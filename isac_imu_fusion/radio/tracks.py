@@ -13,6 +13,9 @@ UNNAMED = -1
 _RATE_STD = 15.0  # m/s, of a new path's length
 _RATE_WALK = 4.0  # m/s/sqrt(s)
 _DELAY_STD = 0.5  # bins, of a new path
+_LATELY = 0.1  # s
+_CROSSING = 0.25  # bins
+_CROSSING_ERROR = (0.1, 30.0)  # bins and bins/s, of a block's measurement
 
 _FACTS = np.dtype(
     [
@@ -94,7 +97,13 @@ class Tracks:
 
     def updated(self, guess: Floats, information: Floats, gradient: Floats) -> Tracks:
         """The posterior, from a likelihood's curvature and slope at the state `guess`."""
-        prior = self.covariance
+        prior, recent = self.covariance, self.recent()
+        crossing = ((self.separations() < _CROSSING) & recent).any(axis=1) & recent
+        if crossing.any():
+            # Frames that cannot tell two paths apart bias both, so they mostly coast past.
+            error = np.outer(np.square(_CROSSING_ERROR), crossing).ravel()
+            discount = np.linalg.inv(np.eye(len(guess)) + information * error)
+            information, gradient = discount @ information, discount @ gradient
         covariance = np.linalg.solve(np.eye(len(guess)) + prior @ information, prior)
         change = covariance @ (gradient + information @ (guess - self.state))
         # Strong data would otherwise drag an absent path's track onto a new neighbour.
@@ -108,6 +117,11 @@ class Tracks:
         apart = np.abs(self.delay[:, None] - self.delay)
         np.fill_diagonal(apart, np.inf)
         return apart
+
+    def recent(self) -> Bools:
+        """Which tracks were seen lately."""
+        lately: Bools = (self.facts["unseen"] < _LATELY) & (self.facts["blocks"] > 0)
+        return lately
 
     def within_reach(self, track: int) -> Bools:
         """Which tracks could be at this one's delay, for all that is known of them."""

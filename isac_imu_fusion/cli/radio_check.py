@@ -1,0 +1,107 @@
+"""Measure the radio chain on the benchmark scenes, and print Markdown tables."""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from typing import Any
+
+from tqdm import tqdm
+
+from isac_imu_fusion.cli.trial_options import add_trial_options, changes_from, chosen, methods_from
+from isac_imu_fusion.evaluation.metrics import summarise
+from isac_imu_fusion.evaluation.radio_checks import classing, phase_noise
+from isac_imu_fusion.evaluation.radio_speed import front_end_speed
+from isac_imu_fusion.evaluation.runs import Trial
+from isac_imu_fusion.evaluation.scenes import SCENES, benchmark_scenario
+from isac_imu_fusion.evaluation.tables import markdown, median_cell
+from isac_imu_fusion.evaluation.workers import score_trials
+from isac_imu_fusion.simulation.scenario import Scenario
+
+_APART = {"min_path_separation": 6.0}  # m: 1.5 bins of the default band
+_NO_OFFSETS = {"cfo": 0.0, "phase_offset": "none", "timing_offset": 0.0}
+_PEAKS = {"frontend.method": "peaks"}
+_ROWS: dict[str, tuple[dict[str, Any], dict[str, str]]] = {
+    "1.5 bins apart": (_APART, {}),
+    "1.5 bins apart, no offsets": ({**_APART, **_NO_OFFSETS}, {}),
+    "1.5 bins apart, kinds given": ({**_APART, "labelled": True}, {}),
+    "1.5 bins apart, `peaks`": (_APART, _PEAKS),
+    "unrestricted": ({}, {}),
+    "unrestricted, `peaks`": ({}, _PEAKS),
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(_PARTS)}; default: all"
+    )
+    add_trial_options(parser, ("geometric", "reference_paper_gyro"))
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the parts and print their tables."""
+    for name in chosen(args.parts or list(_PARTS), _PARTS, "a part"):
+        print(_PARTS[name](args), flush=True)
+    return 0
+
+
+def _noise(args: argparse.Namespace) -> str:
+    lines = []
+    for snr in range(0, 31, 5):
+        noise = phase_noise(snr, seed=args.seed + snr)
+        ratios = (f"{value / noise.predicted:.3f}" for value in (noise.measured, noise.stated))
+        lines.append([str(snr), str(noise.gain), f"{noise.predicted:.2e}", *ratios])
+    return markdown(
+        ["SNR, dB", "G", "1/(2 G SNR), rad^2", "Measured / that", "Stated / that"], lines
+    )
+
+
+def _doppler(args: argparse.Namespace) -> str:
+    methods, (_, overrides), lines = methods_from(args), changes_from(args), []
+    for title, (changes, settings) in tqdm(_ROWS.items(), unit="row", disable=None, leave=False):
+        trials = [Trial(s, methods, {**settings, **overrides}) for s in _scenes(args, changes)]
+        with closing(score_trials(trials, args.workers, args.scheduler)) as results:
+            scores = dict(results)
+        cells = [title]
+        for method in methods:
+            summary = summarise([scores[index][method] for index in sorted(scores)])
+            cells += [median_cell(summary), f"{summary.coverage:.3f}"]
+        lines.append(cells)
+    header = [title for method in methods for title in (f"`{method}`, %", "Coverage")]
+    return markdown(["Scenes", *header], lines)
+
+
+def _classes(args: argparse.Namespace) -> str:
+    lines, (_, overrides) = [], changes_from(args)
+    for title in ("1.5 bins apart", "unrestricted"):
+        scenes = _scenes(args, {**_ROWS[title][0], "duration": 0.2})
+        verdicts: Counter[str] = sum((classing(scene, overrides) for scene in scenes), Counter())
+        total = sum(verdicts.values())
+        shares = (100 * verdicts[name] / max(total, 1) for name in ("right", "undecided", "wrong"))
+        lines.append([title, str(total), *(f"{share:.1f}" for share in shares)])
+    return markdown(
+        ["Scenes, after 200 ms", "Paths", "Right, %", "Undecided, %", "Wrong, %"], lines
+    )
+
+
+def _speed(args: argparse.Namespace) -> str:
+    speeds = sorted(front_end_speed(seed=args.seed + scene) for scene in range(5))
+    cells = [f"{speeds[index]:.1f}" for index in (2, 0, -1)]
+    return markdown(["Times real time, median of 5 scenes", "Slowest", "Fastest"], [cells])
+
+
+def _scenes(args: argparse.Namespace, changes: dict[str, Any]) -> Iterator[Scenario]:
+    changes = {"radio": "waveform", "labelled": False, **changes, **changes_from(args)[0]}
+    seeds = range(args.seed, args.seed + (args.scenes or SCENES))
+    return (benchmark_scenario(seed, **changes) for seed in seeds)
+
+
+_PARTS: dict[str, Callable[[argparse.Namespace], str]] = {
+    "noise": _noise,
+    "doppler": _doppler,
+    "classes": _classes,
+    "speed": _speed,
+}

@@ -1,0 +1,110 @@
+"""The front-end node: channel estimates in, tracked paths out."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from typing import Any
+
+from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.records import Frames
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import to_ns
+from isac_imu_fusion.io import topics
+from isac_imu_fusion.io.messages import decode_channel, encode_header, encode_paths
+from isac_imu_fusion.nodes.audience import await_delivery
+from isac_imu_fusion.nodes.base import Every, SteppedNode
+from isac_imu_fusion.nodes.diagnostics import OK, WARN
+from isac_imu_fusion.nodes.inbox import Inbox
+from isac_imu_fusion.nodes.outlet import Outlets
+from isac_imu_fusion.nodes.parameters import load_parameters
+from isac_imu_fusion.nodes.queues import depth_of
+from isac_imu_fusion.radio.frontend import FrontEnd, describe_faults
+
+_DIAGNOSTICS_PERIOD = 1.0  # s
+
+
+class FrontendNode(SteppedNode):
+    """Drives the same front end as `isac-imu-fusion extract`, and so gives the same paths."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("frontend", **options)
+        self._settings = settings = load_parameters(self, Settings())
+        self._front_end = FrontEnd(settings)
+        self._outlets = Outlets(self, [topics.PATHS, topics.DIAGNOSTICS])
+        channel = topics.CHANNEL
+        self._inbox = Inbox(self, channel.name, channel.type, depth=depth_of(channel))
+        self._diagnostics_timer = Every(_DIAGNOSTICS_PERIOD)
+        self._frame_id = self._refusal = ""
+        self._sent = 0
+        self._last_sequence: int | None = None
+        self._losses: Counter[str] = Counter()
+        self._reported: Counter[str] = Counter()
+        self._logged: set[str] = set()
+        self.get_logger().info(f"taking paths from {self._inbox.topic}")
+
+    def step(self) -> None:
+        self._take()
+        if self._silent:
+            self._publish(self._front_end.finish())
+        if self._diagnostics_timer.due():
+            self.report()
+
+    def close(self) -> None:
+        self._take()
+        self._publish(self._front_end.finish())
+        await_delivery(self.publishers, timeout=0.5)
+
+    def report(self) -> None:
+        """Publish /diagnostics now: all counts, and the faults since the last report."""
+        counts = self._front_end.counts() + self._losses
+        recent, self._reported = counts - self._reported, counts
+        problems = describe_faults(recent)
+        if self._silent:
+            problems["silent"] = f"{self._inbox.topic} is silent"
+        if recent["messages_malformed"]:
+            problems["malformed"] = f"skipping messages on {self._inbox.topic}: {self._refusal}"
+        if recent["messages_lost"]:
+            problems["lost"] = f"{recent['messages_lost']} messages were lost on the way"
+        if recent["messages_shed"]:
+            problems["overload"] = f"overloaded: {recent['messages_shed']} messages were shed"
+        for key in problems.keys() - self._logged:
+            self.get_logger().warning(problems[key])
+        self._logged = set(problems)
+        text = "; ".join(problems.values()) or "ok"
+        node = self.get_fully_qualified_name()
+        status = {
+            "level": WARN if problems else OK,
+            "name": f"{node.lstrip('/')}: paths",
+            "message": text,
+            "hardware_id": node,
+            "values": [{"key": name, "value": str(count)} for name, count in counts.items()],
+        }
+        header = encode_header(self.get_clock().now().nanoseconds, "")
+        self._outlets.publish(topics.DIAGNOSTICS, {"header": header, "status": [status]})
+
+    @property
+    def _silent(self) -> bool:
+        return time.monotonic() - self._inbox.heard_at > self._settings.output.silence_timeout
+
+    def _take(self) -> None:
+        by_arrival = self._settings.stream.stamp_source == "arrival"
+        for message, arrival_ns in self._inbox.take_timed():
+            if self._last_sequence is not None:
+                self._losses["messages_lost"] += max(0, message.sequence - self._last_sequence - 1)
+            self._last_sequence = message.sequence
+            if time.time_ns() - arrival_ns > to_ns(self._settings.output.max_wait):
+                self._losses["messages_shed"] += 1
+                continue
+            self._frame_id = message.header.frame_id
+            try:
+                channel = decode_channel(message, arrival_ns if by_arrival else None)
+                self._publish(self._front_end.process(channel))
+            except InputError as error:
+                self._losses["messages_malformed"] += 1
+                self._refusal = str(error)
+
+    def _publish(self, frames: Frames) -> None:
+        if len(frames):
+            self._outlets.publish(topics.PATHS, encode_paths(frames, self._sent, self._frame_id))
+            self._sent += 1
