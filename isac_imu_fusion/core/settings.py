@@ -132,16 +132,16 @@ class ReferenceSettings(Group):
     """The process noise of the paper's EKF, and the window of its two baselines."""
 
     doppler_walk: float = setting(
-        20.0, "Hz/sqrt(s)", "Random walk of a target's Doppler.", low=0.0, high=1e4
+        50.0, "Hz/sqrt(s)", "Random walk of a target's Doppler.", low=0.0, high=1e4
     )
     speed_walk: float = setting(
-        0.05, "m/s/sqrt(s)", "Random walk of the speed.", low=1e-6, high=100.0
+        0.02, "m/s/sqrt(s)", "Random walk of the speed.", low=1e-6, high=100.0
     )
     heading_walk: float = setting(
-        0.01, "rad/sqrt(s)", "Random walk of the heading.", low=1e-6, high=10.0
+        0.02, "rad/sqrt(s)", "Random walk of the heading.", low=1e-6, high=10.0
     )
     window: float = setting(
-        0.05, "s", "How long isac_only and imu_only average.", low=1e-3, high=10.0
+        0.04, "s", "How long isac_only and imu_only average.", low=1e-3, high=10.0
     )
 
 

@@ -112,11 +112,12 @@ class _Fitter:
             return np.array([0.0, 0.0, 1.0]), 0.0
         time = -self._age(stamp_ns)
         span, centred = time[-1] - time[0], time - time.mean()
-        slope = centred @ forward / (centred @ centred)
+        half = len(time) // 2
+        slope = np.median((forward[half:] - forward[:-half]) / (time[half:] - time[:-half]))
         turning = np.median(forward) * self._imu.gyro[:, 2].mean()
         gravity = self._imu.accel.mean(axis=0) - np.array([slope, turning, 0.0])
         bias = _ACCEL_BIAS_STD**2 + self._noise.accel_bias_walk**2 * span / 3.0
-        variances = bias + np.array([_GNSS_STD**2 / (centred @ centred), 0.0])
+        variances = bias + np.array([2.0 * _GNSS_STD**2 / (centred @ centred), 0.0])
         tilted = gravity[:2] ** 2 > _TILT_SIGMAS**2 * variances
         up = np.append(gravity[:2] * tilted, max(gravity[2], 0.1 * GRAVITY))
         return up / np.linalg.norm(up), float(0.5 * variances @ tilted) / GRAVITY**2
@@ -130,7 +131,7 @@ class _Fitter:
         return _average(forward, self._age(stamp_ns), _GNSS_STD, bias, self._noise.accel_bias_walk)
 
     def _age(self, stamp_ns: Ints) -> Floats:
-        return (self._now_ns - stamp_ns) / NS_PER_S
+        return np.asarray((self._now_ns - stamp_ns) / NS_PER_S)
 
     def _turn_since(self, stamp_ns: Ints) -> Floats:
         if self._imu is None:

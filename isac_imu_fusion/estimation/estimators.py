@@ -15,7 +15,7 @@ def needs_fix(settings: Settings) -> bool:
 
 
 def needs_imu(settings: Settings) -> bool:
-    """Whether the estimator reads the IMU."""
+    """Whether the estimator depends on the IMU. Otherwise that only helps to class paths."""
     return settings.estimator != "isac_only"
 
 

@@ -10,7 +10,7 @@ from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.boot import NO_MAGNETOMETER, boot_fix, initial_fix
-from isac_imu_fusion.estimation.estimators import needs_fix, needs_imu
+from isac_imu_fusion.estimation.estimators import needs_fix
 from isac_imu_fusion.estimation.intake.reorder import ReorderBuffer
 from isac_imu_fusion.estimation.intake.screening import body_imu
 from isac_imu_fusion.estimation.intake.timeline import Batch
@@ -31,7 +31,7 @@ NO_FIX = (
 def wants_boot(settings: Settings) -> bool:
     """Whether the fix is to come from the magnetometer and GNSS."""
     has_bearing = not math.isnan(settings.boot.rx_bearing)
-    return needs_imu(settings) and has_bearing and not settings.initial.given
+    return has_bearing and not settings.initial.given
 
 
 class Starter:
@@ -82,7 +82,7 @@ class Starter:
         """The tracks that frames must wait for."""
         if self.booting:
             return [buffer.imu, buffer.magnetic, buffer.gnss]
-        return [buffer.imu] if needs_imu(self._settings) else []
+        return [buffer.imu]
 
 
 def _window(track: Track[Batch], now_ns: int, duration_ns: int) -> Batch | None:

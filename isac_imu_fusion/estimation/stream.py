@@ -23,11 +23,11 @@ from isac_imu_fusion.core.records import (
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
-from isac_imu_fusion.estimation.estimators import check_choice, make_estimator, needs_imu
+from isac_imu_fusion.estimation.estimators import check_choice, make_estimator
 from isac_imu_fusion.estimation.health import TOTALS, Health
 from isac_imu_fusion.estimation.intake.monitor import Monitor
-from isac_imu_fusion.estimation.intake.reorder import FAR_NS, ReorderBuffer
-from isac_imu_fusion.estimation.intake.screening import body_imu, clean_frames
+from isac_imu_fusion.estimation.intake.reorder import ReorderBuffer
+from isac_imu_fusion.estimation.intake.screening import body_imu, clean_frames, ends_soundly
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS, Estimator
 from isac_imu_fusion.estimation.starter import Starter, wants_boot
 
@@ -70,7 +70,7 @@ class FusionStream:
     def add_imu(self, samples: ImuSamples) -> None:
         """Buffer IMU samples, in the sensor's axes."""
         self._counts["imu_samples"] += len(samples)
-        if len(samples) and needs_imu(self.settings):
+        if len(samples):
             self._monitor.see_imu(samples)
             if self._offset_ns:
                 samples = replace(samples, stamp_ns=samples.stamp_ns + self._offset_ns)
@@ -97,11 +97,9 @@ class FusionStream:
         buffer = self._buffer
         buffer.ingest()
         while True:
-            if jump := buffer.cross_jump():
-                imu = buffer.imu.run_for(jump[1])
-                imu_went_on = imu is not None and imu.used and imu.fits(jump[1])
-                self._monitor.see_outage(jump[1] - jump[0] if imu_went_on else 0)
+            if (jump_ns := buffer.cross_jump()) is not None:
                 self._restart()
+                self._jump_ns = jump_ns
             elif (frames := buffer.release(self._starter.sensors(buffer), patient)) is not None:
                 self._process(clean_frames(frames, self.settings.radio, self._counts))
             else:
@@ -179,13 +177,18 @@ class FusionStream:
         return {} if self._estimator is None else self._estimator.path_kinds()
 
     def _clear(self) -> None:
-        self._buffer = ReorderBuffer(to_ns(self.settings.stream.max_skew), self._counts)
+        self._buffer = ReorderBuffer(
+            to_ns(self.settings.stream.max_skew),
+            self._counts,
+            lambda samples: ends_soundly(samples, self.settings.imu, self._mount),
+        )
         self._monitor = Monitor(self.settings, self._counts)
         self._sequence: int | None = None
         self._begin_run()
 
     def _begin_run(self) -> None:
         self._starter = Starter(self.settings)
+        self._jump_ns = 0  # of the radio's clock, just before this run
         self._imu_floor_ns = -(2**63)  # the estimator can use no sample up to this time
 
     def _restart(self) -> None:
@@ -215,8 +218,7 @@ class FusionStream:
         if self._estimator is None:
             frames = self._start(frames)
         if self._estimator is not None and len(frames):
-            if needs_imu(self.settings):
-                self._hand_over_imu(self._estimator, frames)
+            self._hand_over_imu(self._estimator, frames)
             self._finished.append(self._estimator.process(frames))
 
     def _start(self, frames: Frames) -> Frames:
@@ -230,7 +232,9 @@ class FusionStream:
                 break
         start_ns = int(stamps[min(first, len(stamps) - 1)])
         run = self._buffer.imu.run_for(start_ns)
-        if run is not None and not (run.used and start_ns - run.last_ns > FAR_NS):
+        imu_went_on = run is not None and run.used and run.fits(start_ns)
+        self._monitor.see_outage(self._jump_ns if imu_went_on else 0)
+        if run is not None and not run.is_left_behind(start_ns):
             run.discard_until(start_ns - lead_ns - 1)
         if first:
             self._counts["frames_before_start"] += first
@@ -241,8 +245,7 @@ class FusionStream:
         first_ns, last_ns = int(frames.stamp_ns[0]), int(frames.stamp_ns[-1])
         run = self._buffer.imu.run_for(first_ns)
         given = None
-        # While the radio's clock is astray, the IMU's samples are kept for its return.
-        if run is not None and not (run.used and first_ns - run.last_ns > FAR_NS):
+        if run is not None and not run.is_left_behind(first_ns):
             if run.size and run.samples.stamp_ns[0] <= self._imu_floor_ns:
                 self._counts["imu_too_late"] += run.discard_until(self._imu_floor_ns)
             if count := run.count_until(last_ns + IMU_GAP_NS):

@@ -25,6 +25,9 @@ _SLOWEST_STEP = {"radio": 0.06, "imu": 0.5}  # s; a longer usual step is not in 
 _FASTEST_IMU_STEP = 1e-5  # s
 _MANOEUVRE = 4.0  # m/s^2, the most that a vehicle keeps up for seconds
 _FASTEST_TURN = 4.0  # rad/s, likewise
+# Vibration raises the noise of both sensors, and a wrong unit only that of one. On a car and in the
+# hand, the gyro's noise over the accelerometer's is 0.01 to 0.22, and 57 times that in degrees.
+_MOST_TURN_PER_SHAKE = 0.5
 _FULL_TURN = 2.0 * math.pi + 0.7  # with room for noise
 
 
@@ -51,6 +54,8 @@ def check_stamps(sensor: str, stamp_ns: Ints) -> Findings:
             key: f"the {name} stamps stand still: have the driver stamp each sample, "
             "or set stream.stamp_source to arrival"
         }
+    if np.mean(steps < 0.0) > 0.25:
+        return {key: f"the {name} data is out of order: sort it by time"}
     step = float(np.median(np.abs(steps[steps != 0.0])))
     if step > _SLOWEST_STEP[sensor]:
         power = min(math.ceil(math.log(step / _SLOWEST_STEP[sensor], 1000.0)), 3)
@@ -156,17 +161,16 @@ def check_imu(samples: ImuSamples, settings: Settings, mount: Floats | None = No
     accel = _readings(samples.accel, samples.accel_variance) * accel_scale(imu)
 
     findings: Findings = {}
-    shaking = 1.0
+    shaking = 0.0
     if len(accel) >= _MIN_SAMPLES:
         doubt = 3.0 * imu.accel_bias_walk * math.sqrt(span / 3.0)
         findings.update(_check_gravity(np.median(accel, axis=0), doubt, settings, mount))
-        shaking = _white_noise(accel) * math.sqrt(period) / max(imu.accel_noise_density, 1e-6)
+        shaking = _white_noise(accel) * (GRAVITY if "accel_unit" in findings else 1.0)
     if len(gyro) >= _MIN_SAMPLES and imu.gyro_unit == "rad/s":
         rate = float(np.percentile(np.linalg.norm(gyro, axis=1), 75))
         noise = imu.gyro_noise_density / math.sqrt(period)
         fast = rate > _FASTEST_TURN + 5.0 * (imu.gyro_bias_walk * math.sqrt(span) + noise)
-        # Vibration raises the noise of both sensors, and a wrong unit only that of one.
-        noisy = _white_noise(gyro) > max(20.0 * noise * max(1.0, 0.5 * shaking), 0.02)
+        noisy = _white_noise(gyro) > max(5.0 * noise, _MOST_TURN_PER_SHAKE * shaking, 0.02)
         if fast or noisy:
             findings["gyro_unit"] = (
                 f"the gyro reads {rate:.3g} with noise of {_white_noise(gyro):.2g}, as if in "
@@ -176,7 +180,7 @@ def check_imu(samples: ImuSamples, settings: Settings, mount: Floats | None = No
 
 
 def _readings(values: Floats, variance: Floats) -> Floats:
-    return values[(np.abs(values).max(axis=1) < 1e6) & (variance[:, 0] != -1.0)]
+    return np.compress((np.abs(values).max(axis=1) < 1e6) & (variance[:, 0] != -1.0), values, 0)
 
 
 def _white_noise(values: Floats) -> float:
@@ -195,7 +199,7 @@ def _check_gravity(force: Floats, doubt: float, settings: Settings, mount: Float
         remedy = "set imu.accel_unit to m/s^2" if imu.accel_unit == "g" else "convert it to m/s^2"
         return {"accel_unit": f"{reads}, far more than gravity: {remedy}"}
     if not imu.gravity_included:
-        if up[2] < 0.6 * GRAVITY + doubt:
+        if up[2] < min(0.5 * GRAVITY + doubt, 0.8 * GRAVITY):
             return {}
         return {"gravity": f"{reads}, so gravity is there: set imu.gravity_included to true"}
     if size < 0.5 * GRAVITY:

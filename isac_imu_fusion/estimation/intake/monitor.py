@@ -11,6 +11,7 @@ from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.records import Frames, ImuSamples
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
+from isac_imu_fusion.estimation.estimators import needs_imu
 from isac_imu_fusion.estimation.intake.checks import (
     Findings,
     check_imu,
@@ -50,13 +51,17 @@ class Monitor:
 
     def __init__(self, settings: Settings, counts: Counter[str]) -> None:
         self._settings, self._counts = settings, counts
+        self._needs_imu = needs_imu(settings)
         self._frames: _Sample[Frames] = _Sample(_SAMPLE_FRAMES)
         self._imu: _Sample[ImuSamples] = _Sample(_SAMPLE_IMU)
         self._findings: Findings = {}
         self._checked: tuple[int, int, bytes] | None = None
         self._latest_raw_ns = {"frames": 0, "imu": 0}
         self._outage_ns = 0
-        self.see_restart()
+        self._imu_ns: int | None = None  # the latest usable sample that the estimator has
+        self._paired_ns: int | None = None  # the latest frame that it has
+        self._covered_ns = 0  # the latest frame that had the IMU, or else the first
+        self._imu_arrived_at_ns: int | None = None  # `_paired_ns` when IMU samples last came
 
     def see_frames(self, frames: Frames) -> None:
         """Frames as they arrive."""
@@ -65,16 +70,14 @@ class Monitor:
 
     def see_imu(self, samples: ImuSamples) -> None:
         """IMU samples as they arrive."""
-        self._imu.add(samples)
+        if self._needs_imu:
+            self._imu.add(samples)
         self._latest_raw_ns["imu"] = int(samples.stamp_ns[-1])
         self._imu_arrived_at_ns = self._paired_ns
 
     def see_restart(self) -> None:
         """The estimator starts again."""
-        self._imu_ns: int | None = None  # the latest usable sample that the estimator has
-        self._paired_ns: int | None = None  # the latest frame that it has
-        self._imu_arrived_at_ns: int | None = None
-        self._covered_ns = 0  # the latest frame that had the IMU, or else the first
+        self._imu_ns = self._paired_ns = self._imu_arrived_at_ns = None
 
     def see_outage(self, silence_ns: int) -> None:
         """The radio alone fell silent for so long that the estimator starts again."""
@@ -90,6 +93,9 @@ class Monitor:
         if stamps[-1] - stamps[0] > IMU_GAP_NS:
             self._counts["radio_gaps"] += int(np.count_nonzero(np.diff(stamps) > IMU_GAP_NS))
         self._paired_ns = int(stamps[-1])
+        if not self._needs_imu:
+            self._covered_ns = self._paired_ns
+            return
 
         known = np.array([] if self._imu_ns is None else [self._imu_ns], np.int64)
         if imu is not None:

@@ -88,6 +88,17 @@ def body_imu(samples: ImuSamples, imu: ImuSettings, mount: Floats, counts: Count
     )
 
 
+def ends_soundly(samples: ImuSamples, imu: ImuSettings, mount: Floats) -> bool:
+    """Whether both readings of the last sample are valid."""
+    variances = samples.gyro_variance[-1].tolist() + samples.accel_variance[-1].tolist()
+    readings = samples.gyro[-1].tolist() + samples.accel[-1].tolist()
+    plainly = imu.accel_unit != "g" and all(0.0 <= value <= 3.0 for value in variances)
+    if plainly and all(abs(value) <= _MAX_RATE for value in readings):
+        return True
+    last = body_imu(samples[-1:], imu, mount, Counter())
+    return bool(last.gyro_valid[0] and last.accel_valid[0])
+
+
 def clean_frames(frames: Frames, radio: RadioSettings, counts: Counter[str]) -> Frames:
     """The same frames in radians, without the paths that cannot be used."""
     if radio.phase_unit == "deg":

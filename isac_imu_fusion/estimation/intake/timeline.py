@@ -45,6 +45,11 @@ class Timeline(Generic[Batch]):
         self._held: Batch | None = None
         self._restarted = False
 
+    @property
+    def held_ns(self) -> int:
+        """The latest stamp that is not yet believed; far in the past if there is none."""
+        return -_LIMIT_NS if self._held is None else int(self._held.stamp_ns[-1])
+
     def expect_restart(self) -> None:
         """The sender has restarted: if a gap comes next, it is a jump however short it is."""
         self._restarted = True

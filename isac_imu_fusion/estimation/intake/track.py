@@ -11,6 +11,7 @@ from isac_imu_fusion.core.arrays import Ints
 from isac_imu_fusion.estimation.intake.timeline import Batch, Piece, Timeline
 
 SLACK_NS = 500_000_000  # how far outside a run a time may lie and still belong to it
+FAR_NS = 86_400 * 10**9  # a clock that moves this far has gone astray
 _LONGEST_PERIOD_NS = 1_000_000_000
 _MAX_PARTS = 256
 _MAX_RUNS = 64
@@ -23,6 +24,7 @@ class Run(Generic[Batch]):
         self.first_ns = int(samples.stamp_ns[0])
         self.last_ns = int(samples.stamp_ns[-1])
         self.size = len(samples)
+        self.newest: Batch = samples  # the batch that came last
         self.used = False  # frames have been paired with it
         self.retired = False  # the radio's clock has left it behind
         self._parts: list[Batch] = [samples]
@@ -31,16 +33,19 @@ class Run(Generic[Batch]):
     def samples(self) -> Batch:
         """Those not yet taken."""
         if len(self._parts) > 1:
-            self._parts = [type(self._parts[0]).concatenate(self._parts)]
+            self._join()
         return self._parts[0]
 
     def append(self, samples: Batch) -> None:
         """Add later samples."""
-        self._parts = [*self._parts, samples] if self.size else [samples]
+        if self.size == 0:
+            self._parts.clear()
+        self._parts.append(samples)
+        self.newest = samples
         self.last_ns = int(samples.stamp_ns[-1])
         self.size += len(samples)
         if len(self._parts) > _MAX_PARTS:
-            self._parts = [self.samples]
+            self._join()
 
     def count_until(self, stamp_ns: int) -> int:
         """How many waiting samples are not later than a time."""
@@ -71,6 +76,13 @@ class Run(Generic[Batch]):
     def fits(self, stamp_ns: int) -> bool:
         """Whether a time lies in or near this run."""
         return self.first_ns - SLACK_NS <= stamp_ns <= self.last_ns + SLACK_NS
+
+    def is_left_behind(self, stamp_ns: int) -> bool:
+        """Whether the radio's clock has gone astray from it; its samples are kept for a return."""
+        return self.used and stamp_ns - self.last_ns > FAR_NS
+
+    def _join(self) -> None:
+        self._parts[:] = [type(self._parts[0]).concatenate(self._parts)]
 
 
 class Track(Generic[Batch]):
@@ -137,13 +149,17 @@ class Track(Generic[Batch]):
                 runs[0].take(runs[0].size)
                 return None
             runs.popleft()
-        for index in range(1, len(runs)):
+        index = 1
+        while index < len(runs):
             head, later = runs[0], runs[index]
-            resumes = head.last_ns < min(stamp_ns, later.first_ns)
-            if later.fits(stamp_ns) and (resumes or not head.fits(stamp_ns)):
+            resumes = head.last_ns < min(stamp_ns, later.first_ns) and (
+                later.first_ns <= stamp_ns + SLACK_NS
+            )
+            if resumes or (later.fits(stamp_ns) and not head.fits(stamp_ns)):
                 for _ in range(index):
                     runs.popleft()
-                break
+                index = 0
+            index += 1
         return runs[0] if runs else None
 
     def retire(self, start_ns: int, end_ns: int) -> None:

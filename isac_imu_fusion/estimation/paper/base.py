@@ -45,7 +45,7 @@ class PaperEstimator(ABC):
         """Call the kernel."""
 
     def _vector(self, values: NDArray[Any]) -> Vector:
-        return np.require(values, requirements="CW") if self._compiled else values.tolist()
+        return np.require(values, None, ["C", "W"]) if self._compiled else values.tolist()
 
     def _slots(self, size: int) -> Slots:
         columns = np.full(size, FREE), np.zeros(size, np.int64), np.zeros(1, np.int64)

@@ -1,0 +1,50 @@
+"""Optional compilation and its cache."""
+
+from pathlib import Path
+
+import pytest
+
+from isac_imu_fusion.core import jit
+from isac_imu_fusion.core.angles import wrap
+
+
+def doubled_angle(angle):
+    return wrap(2.0 * angle)
+
+
+@pytest.fixture
+def own_cache(monkeypatch, tmp_path):
+    pytest.importorskip("numba")
+    monkeypatch.delenv(jit.DISABLE_VARIABLE, raising=False)
+    monkeypatch.setattr(jit, "_disabled", False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    jit.cache_folder.cache_clear()
+    yield tmp_path
+    jit.cache_folder.cache_clear()
+
+
+def test_the_variable_turns_compilation_off(monkeypatch):
+    monkeypatch.setenv(jit.DISABLE_VARIABLE, "1")
+    assert jit.compiled(doubled_angle) is doubled_angle
+
+
+def test_a_process_can_turn_compilation_off(own_cache):
+    assert jit.compilation_enabled()
+    jit.set_compilation(False)
+    assert jit.compiled(doubled_angle) is doubled_angle
+
+
+def test_compiled_code_calls_kernels_and_is_cached_in_our_folder(own_cache):
+    fast = jit.compiled(doubled_angle)
+    assert fast is jit.compiled(doubled_angle)
+    assert fast is not doubled_angle
+    assert fast(2.0) == pytest.approx(doubled_angle(2.0))
+    assert own_cache in jit.cache_folder().parents
+    assert list(jit.cache_folder().rglob("*doubled_angle*.nbc"))
+
+
+def test_a_cache_that_cannot_be_made_falls_back_to_a_temporary_one(own_cache, monkeypatch):
+    (own_cache / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(own_cache / "file"))
+    monkeypatch.setattr("tempfile.tempdir", str(own_cache))
+    assert Path(jit.cache_folder()).is_dir()
