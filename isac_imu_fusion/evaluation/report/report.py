@@ -14,6 +14,7 @@ from isac_imu_fusion.core.estimates import Estimates, Truth
 from isac_imu_fusion.core.records import SeriesT
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.evaluation.metrics import Summary
 from isac_imu_fusion.evaluation.report.logs import MAX_TARGETS, EstimatorLog, TruthLog
 from isac_imu_fusion.evaluation.report.page import Run, render
 from isac_imu_fusion.io.output import write_text
@@ -67,6 +68,29 @@ class Report:
         if len(estimates := self._admit(baseline, estimates)):
             self._estimator(baseline).add(estimates)
 
+    def summary(self) -> Summary | None:
+        """The errors of the run's own estimator, once all has been added; None without truth."""
+        main = self._estimators.get(_MAIN)
+        return main.summary() if main else None
+
+    def warnings(self) -> list[str]:
+        """What the page says of rows that it could not show or compare as they came."""
+        main = self._estimator(_MAIN)
+        warnings = [
+            f"{count:,} rows of {'the truth' if source is _TRUTH else source or 'the estimates'} "
+            "go back in time, as in a looped bag, and are left out."
+            for source, count in self._out_of_order.items()
+        ]
+        if _TRUTH in self._latest_ns and main.summary() is None:
+            warnings.append("The truth and the estimates have no time in common: no errors shown.")
+        if main.pairing.renamed_targets:
+            warnings.append("Target ids differ from the truth's, and were matched by Doppler.")
+        if main.ambiguous:
+            warnings.append("A track began ambiguously: its Doppler may be off by the frame rate.")
+        if main.targets_left_out or self._truth.targets_left_out:
+            warnings.append(f"Only the first {MAX_TARGETS} targets are plotted.")
+        return warnings
+
     def write(
         self,
         path: Path | str,
@@ -95,7 +119,7 @@ class Report:
             estimators=logs,
             summaries={key: summary for key, summary in summaries.items() if summary},
             counts=counts,
-            warnings=[*(warnings or {}).values(), *self._own_warnings(main)],
+            warnings=[*(warnings or {}).values(), *self.warnings()],
             settings=self._settings,
             scenario=self._scenario,
         )
@@ -131,19 +155,3 @@ class Report:
         seconds = (stamps - self._origin_ns) / NS_PER_S
         keep = in_order & (seconds >= self._window[0]) & (seconds <= self._window[1])
         return rows if keep.all() else rows[keep]
-
-    def _own_warnings(self, main: EstimatorLog) -> list[str]:
-        warnings = [
-            f"{count:,} rows of {'the truth' if source is _TRUTH else source or 'the estimates'} "
-            "go back in time, as in a looped bag, and are left out."
-            for source, count in self._out_of_order.items()
-        ]
-        if _TRUTH in self._latest_ns and not main.pairing.pairs:
-            warnings.append("The truth and the estimates have no time in common: no errors shown.")
-        if main.pairing.renamed_targets:
-            warnings.append("Target ids differ from the truth's, and were matched by Doppler.")
-        if main.ambiguous:
-            warnings.append("A track began ambiguously: its Doppler may be off by the frame rate.")
-        if main.targets_left_out or self._truth.targets_left_out:
-            warnings.append(f"Only the first {MAX_TARGETS} targets are plotted.")
-        return warnings
