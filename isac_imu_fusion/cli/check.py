@@ -33,16 +33,13 @@ def run(args: argparse.Namespace) -> int:
         sections = inspect(inputs)
     for section in sections:
         _print(section)
-    verdicts = [
-        f"the {name} data is {'not usable' if section.problems else 'usable'}"
-        for name, section in zip(("radio", "IMU"), sections, strict=False)
-    ]
-    problems = sum(len(section.problems) for section in sections)
-    if problems:
-        print(f"Not ready to fuse, with {problems} to put right: {', and '.join(verdicts)}.")
-    else:
+    if not any(section.problems for section in sections):
         print("Ready to fuse.")
-    return int(problems > 0)
+        return 0
+    sound = [name for name, s in zip(("radio", "IMU"), sections, strict=False) if not s.problems]
+    usable = f"The {' and '.join(sound)} data is usable. " if sound else ""
+    print(f"{usable}Not ready to fuse: see PROBLEM above.")
+    return 1
 
 
 def _print(section: Section) -> None:

@@ -19,6 +19,7 @@ from isac_imu_fusion.cli.options import (
     output_format,
 )
 from isac_imu_fusion.cli.progress import progress_bar
+from isac_imu_fusion.core import jit
 from isac_imu_fusion.core.errors import InputError, OutputError
 from isac_imu_fusion.core.estimates import Estimates, Status
 from isac_imu_fusion.core.records import Frames
@@ -67,6 +68,8 @@ def run(args: argparse.Namespace) -> int:
     stream = FusionStream(settings, smooth=args.smooth)
     with inputs_from(args, settings) as inputs:
         _check_files(args, inputs)
+        if jit.compilation_enabled() and not any(jit.cache_folder().rglob("*.nbi")):
+            _say("compiling the estimator; this is needed once, and takes about a minute")
         try:
             rows = _fuse(args, inputs, stream)
         finally:

@@ -8,9 +8,8 @@ from pathlib import Path
 
 from isac_imu_fusion.cli.options import settings_from
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.io.params import saved_settings
 from isac_imu_fusion.io.sources import SENSORS, Inputs
-
-PARAMS_NAME = "params.yaml"
 
 _HELP = {
     "paths": "the radio's paths: a CSV file or a bag",
@@ -40,9 +39,9 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 
 
 def input_settings(args: argparse.Namespace) -> Settings:
-    """Like `settings_from`, but a params.yaml in the folder BAG stands in for --params."""
-    if args.params is None and args.bag is not None and (args.bag / PARAMS_NAME).is_file():
-        args.params = args.bag / PARAMS_NAME
+    """Like `settings_from`, but the settings saved with BAG stand in for --params."""
+    if args.params is None and args.bag is not None and (saved := saved_settings(args.bag)):
+        args.params = saved
         print(f"using the settings in {args.params}", file=sys.stderr)
     return settings_from(args)
 

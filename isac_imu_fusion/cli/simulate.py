@@ -8,7 +8,6 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-from isac_imu_fusion.cli.input_options import PARAMS_NAME
 from isac_imu_fusion.cli.options import add_force_option, add_format_option, output_format
 from isac_imu_fusion.cli.progress import progress_bar
 from isac_imu_fusion.cli.scenario_options import add_scenario_options, scenario_from
@@ -17,7 +16,7 @@ from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.io.bag_writer import BARE_SUFFIXES, BagWriter
 from isac_imu_fusion.io.csv_cells import Column
 from isac_imu_fusion.io.output import check_output
-from isac_imu_fusion.io.params import write_settings
+from isac_imu_fusion.io.params import PARAMS_NAME, settings_path, write_settings
 from isac_imu_fusion.io.simulated_run import TRUTH_NAME, SimulatedBag, folder_writer
 from isac_imu_fusion.io.sources import FILE_NAMES
 from isac_imu_fusion.simulation.inertial import BOOT_NS
@@ -57,7 +56,10 @@ def run(args: argparse.Namespace) -> int:
         raise SettingsError("a duration of 0 never ends; give --duration in seconds")
     settings = simulator.fusion_settings(with_initial=not args.boot_fix)
     bare = output.suffix in BARE_SUFFIXES
-    params = output.with_suffix(f".{PARAMS_NAME}") if bare else output / PARAMS_NAME
+    # Settings beside the output are read first, so those of an earlier run must not stay.
+    beside = settings_path(output)
+    params = beside if bare or beside.exists() else output / PARAMS_NAME
+    check_output(params, force=args.force)
     with ExitStack() as stack:
         if storage == "csv":
             _check_folder(
@@ -66,7 +68,6 @@ def run(args: argparse.Namespace) -> int:
             write = stack.enter_context(folder_writer(output, scenario, force=args.force))
         else:
             bag = stack.enter_context(BagWriter(output, force=args.force, storage=storage))
-            check_output(params, force=args.force)
             write = SimulatedBag(bag, scenario, args.start_time).write
         show = stack.enter_context(progress_bar("simulating"))
         frames = 0

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rosbags.interfaces import Connection
     from rosbags.typesys.store import Typestore
 
+_HEADER = "std_msgs/msg/Header"
 _BLANKS = {"string": "", "bool": False, "float32": 0.0, "float64": 0.0}
 
 
@@ -50,7 +51,9 @@ class Codec:
     def __init__(self, connection: Connection, ros1: bool) -> None:
         self._type, self._ros1 = connection.msgtype, ros1
         embedded = connection.msgdef.format.name == "MSG" and connection.msgdef.data.strip()
-        self._store = _embedded(self._type, connection.msgdef.data) if embedded else typestore()
+        self._store = (
+            _embedded(self._type, connection.msgdef.data, ros1) if embedded else typestore()
+        )
         if self._type not in self._store.fielddefs:
             raise InputError(f"the bag has no definition of {self._type}")
         self._definition = self._store.get_msgdef(self._type)
@@ -61,8 +64,7 @@ class Codec:
 
     def decode(self, data: bytes) -> Any:
         """The message as an object."""
-        if self._ros1:
-            return self._store.deserialize_ros1(data, self._type)
+        data = self.to_cdr(data)
         if data[:2] != b"\0\1":
             return self._store.deserialize_cdr(data, self._type)
         # The public call refuses the spare bytes with which rclpy.serialize_message may end.
@@ -71,16 +73,17 @@ class Codec:
 
 
 @functools.lru_cache(maxsize=64)
-def _embedded(message_type: str, text: str) -> Typestore:
+def _embedded(message_type: str, text: str, ros1: bool) -> Typestore:
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     types = get_types_from_msg(text, message_type)
-    # Some writers embed the top definition alone.
+    if ros1 and _HEADER in types:
+        types[_HEADER] = typestore().fielddefs[_HEADER]  # the conversion drops `seq`
     store = get_typestore(Stores.EMPTY)
     store.register(types)
     try:
         store.get_msgdef(message_type)
-    except KeyError:
+    except KeyError:  # some writers embed the top definition alone
         return typestore()
     return store
 

@@ -56,18 +56,23 @@ class Layout:
                     return str(marks[-1])
         return None
 
+    @property
+    def _has_units(self) -> bool:
+        return any(column.unit for column in self.found.values())
+
     def _holds_data(self, cells: list[str]) -> bool:
         """Blank rows, comments, a row of units and the header of an appended file do not."""
         joined = "".join(cells).strip(" \t\xa0\x1a\0")
         if not joined or (joined.startswith("#") and not joined.upper().startswith("#N/A")):
             return False
-        if len(cells) != len(self.names) or joined[0] in "-.0123456789":
+        if len(cells) != len(self.names) or re.match(r"-?[.\d]", joined):
             return True
         return not all(
-            _name(cells[position])[0] == column.name or _unit(cells[position]) == _unit(column.unit)
+            _name(cells[position])[0] == column.name
+            or (cells[position].strip() and _unit(cells[position]) in ("", _unit(column.unit)))
             for position, column in self.found.items()
-            if column.unit
-        ) or not any(column.unit for column in self.found.values())
+            if column.unit or not self._has_units
+        )
 
 
 def find_layout(path: Path, text: TextIO, columns: Sequence[Column]) -> Layout:

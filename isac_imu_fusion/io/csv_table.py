@@ -122,7 +122,7 @@ class _Parser:
                 try:
                     values = self._row(cells)
                 except ValueError as error:
-                    if any("\n" in cell for cell in cells):
+                    if cells[-1].endswith("\n") and index > start - self.line:
                         where = f"{self._path}, line {start}"
                         raise InputError(f"{where}: a quote is not closed") from None
                     if index < len(lines) - 1 or len(cells) > len(self._layout.names):

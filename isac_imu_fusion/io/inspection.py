@@ -125,7 +125,7 @@ def _imu(inputs: Inputs, survey: Survey[ImuSamples]) -> Section:
     _faults(section, faults)
     if usable < (1.0 - _MOST_FAULTY) * survey.count:
         section.problems.append(
-            f"only {usable} of {survey.count} gyro readings can be used: the others are not finite, "
+            f"only {usable} of {survey.count} gyro readings can be used: the rest are not finite, "
             "far too large or marked absent, or state an absurd variance (see imu.use_covariance)"
         )
     return section

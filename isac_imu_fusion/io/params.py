@@ -15,6 +15,7 @@ from isac_imu_fusion.io.output import write_text
 from isac_imu_fusion.io.text import open_text
 
 MAX_CHARACTERS = 1_000_000
+PARAMS_NAME = "params.yaml"
 
 _MARKER = "ros__parameters"
 _ROS_KEYS = ("use_sim_time", "qos_overrides", "start_type_description_service")
@@ -76,6 +77,16 @@ def format_settings(settings: Settings) -> str:
 def write_settings(path: Path | str, settings: Settings, *, force: bool = False) -> None:
     """Write a parameter file that serves the nodes and the commands."""
     write_text(path, format_settings(settings), force=force)
+
+
+def settings_path(bag: Path) -> Path:
+    """Where a recording's settings are kept: beside the bag, since rosbag2 wants a new folder."""
+    return bag.parent / f"{bag.name}.{PARAMS_NAME}"
+
+
+def saved_settings(run: Path) -> Path | None:
+    """The parameter file that came with a bag or a folder, beside it or in it, if any did."""
+    return next(filter(Path.is_file, (settings_path(run), run / PARAMS_NAME)), None)
 
 
 class _Dumper(yaml.SafeDumper):

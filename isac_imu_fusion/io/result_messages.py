@@ -73,7 +73,7 @@ def _doppler(row: Fields, header: Fields) -> Fields:
     return {
         "header": header,
         **{name: row[name] for name in copied},
-        "variance": row["doppler_std"] ** 2,
+        "variance": _squared(row["doppler_std"]),
         "lower": row["doppler"] - _BAND * row["doppler_std"],
         "upper": row["doppler"] + _BAND * row["doppler_std"],
     }
@@ -84,8 +84,8 @@ def _motion(row: Fields, header: Fields, path_kinds: Mapping[int, PathKind]) -> 
     return {
         "header": header,
         **{name: row[name] for name in copied},
-        "speed_variance": row["speed_std"] ** 2,
-        "heading_variance": row["heading_std"] ** 2,
+        "speed_variance": _squared(row["speed_std"]),
+        "heading_variance": _squared(row["heading_std"]),
         "path_id": np.array(list(path_kinds), np.int64),
         "path_kind": np.array(list(path_kinds.values()), np.uint8),
     }
@@ -102,7 +102,7 @@ def _twist(row: Fields) -> Fields:
     ):
         if math.isfinite(value):
             velocity[axis] = value
-            variance[axis] = std**2 if math.isfinite(std) else UNMEASURED_VARIANCE
+            variance[axis] = _squared(std) if math.isfinite(std) else UNMEASURED_VARIANCE
     twist = {"linear": encode_vector(*velocity[:3]), "angular": encode_vector(*velocity[3:])}
     return {"twist": twist, "covariance": np.diag(variance).ravel()}
 
@@ -116,7 +116,7 @@ def decode_estimates(
         targets.setdefault(header_ns(message), {})[message.target_id] = {
             "target_id": message.target_id,
             "doppler": message.doppler,
-            "doppler_std": message.variance**0.5,
+            "doppler_std": _root(message.variance),
             "ambiguous": message.ambiguous,
             "unambiguous_doppler": message.unambiguous_doppler,
         }
@@ -125,15 +125,15 @@ def decode_estimates(
         copied = ("status", "speed", "heading", "gyro_bias", "accel_bias", "nis", "scatterers")
         frames[header_ns(message)] = {
             **{name: getattr(message, name) for name in copied},
-            "speed_std": message.speed_variance**0.5,
-            "heading_std": message.heading_variance**0.5,
+            "speed_std": _root(message.speed_variance),
+            "heading_std": _root(message.heading_variance),
         }
     for message in twists:
         twist, yaw_variance = message.twist.twist, message.twist.covariance[35]
         frame = frames.setdefault(header_ns(message), {})
         frame.update(forward_velocity=twist.linear.x, lateral_velocity=twist.linear.y)
         if yaw_variance < UNMEASURED_VARIANCE:
-            frame.update(yaw_rate=twist.angular.z, yaw_rate_std=yaw_variance**0.5)
+            frame.update(yaw_rate=twist.angular.z, yaw_rate_std=_root(yaw_variance))
     rows = [
         {"stamp_ns": stamp, **frames.get(stamp, {}), **target}
         for stamp in sorted({*frames, *targets})
@@ -201,3 +201,11 @@ def decode_truth(messages: Sequence[Any]) -> Truth:
         scatterer_position=pair("scatterer_"),
         scatterer_visible=column("scatterer_visible", np.bool_),
     )
+
+
+def _squared(std: float) -> float:
+    return std * std  # `**` raises on overflow
+
+
+def _root(variance: float) -> float:
+    return math.sqrt(variance) if variance >= 0.0 else math.nan

@@ -21,6 +21,7 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.estimation.starter import wants_boot
 from isac_imu_fusion.io import bag_records, csv_readers, topics
 from isac_imu_fusion.io.bag_reader import BagReader, is_bag
+from isac_imu_fusion.io.channel_files import read_channel
 from isac_imu_fusion.io.read_log import ReadLog
 from isac_imu_fusion.io.transforms import TransformTree
 
@@ -215,27 +216,12 @@ class Inputs:
         return topic
 
     def _channel(self, source: Source) -> Iterator[ChannelFrames]:
-        if source.bag:
-            yield from bag_records.bag_channel(
-                source.bag, source.topic, self.log, arrival=self._arrival
-            )
-            return
-        from isac_imu_fusion.io.channel_arrays import open_arrays
-        from isac_imu_fusion.io.channel_files import ChannelReader
-
-        try:
-            with open_arrays(source.path) as arrays:
-                reader, done = ChannelReader(arrays), 0
-                self.log.notes.update({note: note for note in reader.notes})
-                for batch in reader.batches():
-                    done += len(batch)
-                    self.log.progress(done / len(reader))
-                    yield batch
-        except InputError as error:
-            raise InputError(f"{source.path}: {error}") from None
+        if source.bag is None:
+            return read_channel(source.path, self.log, self.settings.radio.aod_unit)
+        return bag_records.bag_channel(source.bag, source.topic, self.log, arrival=self._arrival)
 
     def _extracted(self, channel: Iterable[ChannelFrames]) -> Iterator[Frames]:
-        from isac_imu_fusion.radio.frontend import FrontEnd
+        from isac_imu_fusion.radio.frontend import FrontEnd, describe_faults
 
         front_end = FrontEnd(self.settings)
         for batch in channel:
@@ -243,4 +229,4 @@ class Inputs:
                 yield frames
         if len(frames := front_end.finish()):
             yield frames
-        self.log.notes.update({warning: warning for warning in front_end.warnings()})
+        self.log.notes.update(describe_faults(front_end.counts()))
