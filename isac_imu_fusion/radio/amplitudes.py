@@ -7,7 +7,7 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Bools, Complexes, Floats
 from isac_imu_fusion.radio.tracks import Tracks
 
-_RIDGE = 1e-5  # keeps crossing paths solvable
+_LEAST_RIDGE, _MOST_RIDGE = 1e-5, 0.01
 _MISFIT_LEAKAGE = 0.03  # the share of a shape's misfit that can pass for a neighbour
 _COUPLED_BINS = 1.5
 _WEAK_THRESHOLD, _STRONG_THRESHOLD = 9.0, 25.0  # SNR at which a path counts as visible
@@ -22,11 +22,16 @@ class Amplitudes:
     """
 
     def __init__(
-        self, correlation: Complexes, gram: Complexes, drift: Floats, visible: Bools | None = None
+        self,
+        correlation: Complexes,
+        gram: Complexes,
+        drift: Floats,
+        ridge: Floats,
+        visible: Bools | None = None,
     ) -> None:
         count = drift.shape[1]
         self.visible = np.ones(drift.shape, bool) if visible is None else visible
-        normal = gram[:count, :count] + _RIDGE * np.eye(count)
+        normal = gram[:count, :count] + np.diag(ridge)
         if visible is None:
             inverse = np.linalg.inv(normal)[None]
         else:
@@ -36,6 +41,8 @@ class Amplitudes:
         self._absorbed = gram[count:, :count] @ inverse
         self._stiffness = gram[count:, count:] - self._absorbed @ gram[:count, count:]
         self.dilution: Floats = np.einsum("fii->fi", inverse).real + 1e-12
+        # The path on the frame's peak is what timing was taken from, so timing cannot excuse it.
+        self._anchor = np.abs(correlation[:, :count]).argmax(axis=1)
         plain = _rows(correlation[:, :count], inverse)
         self.value = plain - _rows(plain * drift, self._absorbed)
         self._slope = correlation[:, count:] - plain @ gram[:count, count:]
@@ -60,6 +67,7 @@ class Amplitudes:
         """The power that would go unexplained without each path, were timing fitted anew."""
         doubt = self.dilution * self._timing_weight[:, None] + np.abs(self._by_timing) ** 2
         by_timing = ((self.value * self._by_timing.conj()).real / np.sqrt(doubt)) ** 2
+        by_timing[np.arange(len(by_timing)), self._anchor] = 0.0
         significance: Floats = (self.power - by_timing) / self.dilution
         return significance
 
@@ -100,9 +108,14 @@ def fit_visible(
     correlation: Complexes, gram: Complexes, drift: Floats, noise: Floats, tracks: Tracks
 ) -> tuple[Amplitudes, Floats]:
     """The fit of only those paths that each frame holds, and the noise with its misfit."""
-    fit = Amplitudes(correlation, gram, drift)
+    # A loose prior on the amplitudes keeps a weak path from standing in for a strong neighbour.
+    power = tracks.facts["level"] ** 2
+    ridge = _LEAST_RIDGE + np.minimum(noise.min() / (2.0 * power + 1e-100), _MOST_RIDGE) * (
+        power > 0
+    )
+    fit = Amplitudes(correlation, gram, drift, ridge)
     noise = noise + _MISFIT_LEAKAGE * np.maximum(fit.misfit().max(axis=1) - 8.0 * noise, 0.0)
-    usual = tracks.facts["level"] ** 2 / noise[:, None]
+    usual = power / noise[:, None]
     threshold = np.clip(usual / 4.0, _WEAK_THRESHOLD, _STRONG_THRESHOLD)
     coupled = tracks.separations() < _COUPLED_BINS
     strongest = np.abs(correlation[:, : len(tracks)]).max(axis=1) ** 2
@@ -117,7 +130,7 @@ def fit_visible(
             merit = ratio + 6.0 * tracks.facts["duty"]
             weaker = weak[:, None, :] & coupled & (merit[:, None, :] < merit[:, :, None])
             weak &= ~weaker.any(axis=2)
-        fit = Amplitudes(correlation, gram, drift, fit.visible & ~weak)
+        fit = Amplitudes(correlation, gram, drift, ridge, fit.visible & ~weak)
 
 
 def _rows(vectors: Complexes, matrices: Complexes) -> Complexes:

@@ -20,6 +20,8 @@ MAX_TRACKS = 64
 MIN_SEPARATION = 0.15  # bins; a second path any closer than this is not split off
 _ITERATIONS = 6
 _BIRTHS_PER_BLOCK = 12
+_HUDDLE = 0.9  # bins
+_TIMING_REACH = 0.3  # bins
 _SPLIT = 0.3  # bins from a track at which a hidden neighbour is first tried
 _BARRED_BLOCKS = 10  # a delay at which no path could be fitted is left alone this long
 _CURVATURE = 1.5  # the amplitude that a linear model misses, per squared bin of shift
@@ -32,6 +34,7 @@ class BlockFit:
     tracks: Tracks
     amplitudes: Amplitudes
     timing: Floats  # [frame], the LoS's delay in bins
+    settled: Bools  # [frame], whether its fit has converged
     noise: Floats  # [frame], the power of an amplitude's error
     floor: Floats  # [frame], the same with the limits of the model and the dynamic range
     residual: Residual
@@ -93,13 +96,12 @@ class BlockFitter:
         failures = 0
         for _ in range(min(_BIRTHS_PER_BLOCK, self._max_tracks - len(prior))):
             delay = self._new_path(fit, familiar)
-            if delay is None or failures == 2:
+            if delay is None or failures == 3:
                 break
             wider = prior.with_path(delay)
             trial = self._converge(arranged, times, wider, fit.tracks.with_path(delay), fit.timing)
-            apart = trial.tracks.separations()[-1] >= MIN_SEPARATION
-            seen = trial.amplitudes.visible.any(axis=0)
-            if seen[-1] and apart[seen | wider.recent()].all():
+            # A track that shifts whole frames has only taken the place of another.
+            if _is_distinct(trial) and np.abs(trial.timing - fit.timing).max() < _TIMING_REACH:
                 fit, prior = trial, wider
             else:
                 failures += 1
@@ -109,7 +111,7 @@ class BlockFitter:
     def _new_path(self, fit: BlockFit, familiar: Bools) -> float | None:
         seen = fit.amplitudes.visible.any(axis=0) | (np.arange(len(fit.tracks)) == 0)
         barred = np.concatenate((fit.tracks.delay[seen], list(self._barred)))
-        delay = fit.residual.strongest(fit.floor, familiar, barred)
+        delay = fit.residual.strongest(fit.floor, familiar & fit.settled, barred)
         if delay is not None:
             return delay
         # A close neighbour hardly shows in the residual, but pulls a track to and fro.
@@ -125,6 +127,7 @@ class BlockFitter:
     ) -> BlockFit:
         """An iterated Kalman update of the delays; one pass suffices while they are known."""
         band, count = self._band, len(prior)
+        limits = timing - 1.5 * _TIMING_REACH, timing + 1.5 * _TIMING_REACH
         for _ in range(_ITERATIONS):
             residual = Residual(band, self._reach, arranged, timing, band.shapes(guess.delay))
             correlation = residual.correlation
@@ -142,8 +145,20 @@ class BlockFitter:
             guess = replace(tracks, state=guess.state + change)
             shifts = change[:count] + times[:, None] * change[count:]
             amplitudes.shift(shifts)
-            timing = timing + amplitudes.timing_step
+            timing = np.clip(timing + amplitudes.timing_step, *limits)
             missed = (shifts + amplitudes.timing_step[:, None]) ** 4 * amplitudes.power
-            if ((2.0 * _CURVATURE) ** 2 * missed.max(axis=1) <= floor).all():
+            settled = (2.0 * _CURVATURE) ** 2 * missed.max(axis=1) <= floor
+            if settled.all():
                 break
-        return BlockFit(guess, amplitudes, timing, residual.noise + floor - noise, floor, residual)
+        measured = residual.noise + floor - noise
+        return BlockFit(guess, amplitudes, timing, settled, measured, floor, residual)
+
+
+def _is_distinct(trial: BlockFit) -> bool:
+    """Whether the newest track is a path of its own. Three in a huddle can imitate anything."""
+    seen = trial.amplitudes.visible.any(axis=0)
+    live = seen | trial.tracks.recent()
+    others = trial.tracks.delay[:-1][live[:-1]] - trial.tracks.delay[-1]
+    near = np.sort(np.append(others[np.abs(others) < _HUDDLE], 0.0))
+    huddled = (near[2:] - near[:-2] < _HUDDLE).any()
+    return bool(seen[-1] and not huddled and (np.abs(others) >= MIN_SEPARATION).all())

@@ -14,6 +14,7 @@ from isac_imu_fusion.radio.ofdm import Samples
 
 _ALLOWANCE = 6.0  # the SNR that a frame must pass to count towards a new path
 _THRESHOLD = 22.0  # the sum of those excesses that makes one
+_NOISE_BINS = 40.0
 _LOCAL_BINS = 12.0
 
 
@@ -49,8 +50,8 @@ class Residual:
             rest = band.near_response(aligned, before, after)
             rest -= (self.correlation[piece] @ inverse).astype(np.complex64) @ spread
             np.multiply(np.abs(rest), scale, out=self._size[piece])
-        self._clear = free >= min(0.5, _median(free))
-        self.noise = self._floor(self._clear)
+        self._clear = free >= min(0.5, float(_median(free)))
+        self.noise = self._floor(self._clear & (np.abs(self._delay) <= _NOISE_BINS))
 
     def strongest(self, noise: Floats, frames: Bools, barred: Floats) -> float | None:
         """The delay of the clearest new path in these frames, away from the barred delays."""

@@ -31,6 +31,9 @@ class FrontEnd:
         if settings.radio.phase_unit != "rad":
             raise SettingsError("the front end gives radians, so radio.phase_unit must be rad")
         self._settings = settings
+        # Having freed one large array, glibc stops handing each block's working memory back to
+        # the kernel, which costs a tenth of the time.
+        np.empty(8_000_000, np.uint8)
         self._counts: Counter[str] = Counter()
         self._blocks = Blocks(to_ns(settings.frontend.block))
         self._roster = Roster(settings.frontend.timeout, self._counts)

@@ -33,7 +33,7 @@ class Roster:
         seen = _note_sightings(fit, elapsed)
         faint = (facts["blocks"] < 2) & (facts["level"] ** 2 < _CLEAR_SNR * fit.floor.mean())
         keep = facts["unseen"] <= np.where(faint, _FAINT_TIMEOUT, self._timeout)
-        keep &= facts["blocks"] > 0
+        keep &= (facts["blocks"] > 0) & (seen | (tracks.delay > -MIN_SEPARATION))
         los = 0
         for new in np.flatnonzero(seen & (facts["id"] == UNNAMED)):
             lost = tracks.within_reach(new) & ~seen & (facts["id"] != UNNAMED)
@@ -48,7 +48,8 @@ class Roster:
             # Phases relative to another path are other quantities, so no id may carry over.
             facts["id"], facts["aod"] = UNNAMED, 0.0
             self._counts["los_changes"] += 1
-        keep[better] = False
+        # A track that has run into the LoS must not take its place.
+        keep &= np.abs(tracks.delay - tracks.delay[better]) >= MIN_SEPARATION
         order = np.concatenate(([better], np.flatnonzero(keep)))
         if better or len(order) < len(tracks):
             tracks = tracks.select(order)

@@ -42,7 +42,8 @@ def find_peaks(band: Band, arranged: Samples, rank: int = 0) -> tuple[Floats, Fl
         lobe[piece] = magnitude[rows, (index[piece, None] + _LOBE) % size]
     before, middle, after = lobe.T + 1e-100
     shift = 0.5 * (after - before) / (2.000001 * middle - before - after)
-    return ((index + shift + size / 2) % size - size / 2) * step, middle / band.count
+    height = middle + 0.25 * (after - before) * shift
+    return ((index + shift + size / 2) % size - size / 2) * step, height / band.count
 
 
 def find_timing(band: Band, arranged: Samples, tracks: Tracks) -> tuple[Floats, Bools]:
@@ -56,7 +57,7 @@ def find_timing(band: Band, arranged: Samples, tracks: Tracks) -> tuple[Floats, 
         left = arranged[frames] if rank else arranged
         if rank:
             delay, amplitude = find_peaks(band, left, rank)
-        resemblance = np.abs(np.log(amplitude / level[likely, None])) < 0.6
+        resemblance = np.abs(np.log(amplitude / level[likely, None])) < 0.5
         for track, alike in zip(likely, resemblance, strict=True):
             rows = np.flatnonzero(alike if rank else alike | search.doubtful)
             if len(rows):
