@@ -103,8 +103,8 @@ class _Fitter:
         along = east * np.cos(yaws) + north * np.sin(yaws)
         speeds = np.hypot(east, north)
         # Near standstill, noise alone would make the speed too high.
-        slow = speeds < 5.0 * _GNSS_STD
-        return np.where(slow, along, np.copysign(speeds, along))
+        forward: Floats = np.where(speeds < 5.0 * _GNSS_STD, along, np.copysign(speeds, along))
+        return forward
 
     def up(self, stamp_ns: Ints, forward: Floats) -> tuple[Floats, float]:
         """The vertical in the body's axes, and the variance of its tilt."""

@@ -50,6 +50,7 @@ class FusionStream:
         self._offset_ns = to_ns(settings.imu.time_offset)
         self._boots = wants_boot(settings)
         self._counts: Counter[str] = Counter()
+        self._monitor = Monitor(settings, self._counts)
         self._resets = 0
         self._started = False
         self._nothing = Estimates.of([])
@@ -127,7 +128,7 @@ class FusionStream:
         return Estimates.concatenate([last, held])
 
     def reset(self) -> None:
-        """Forget all measurements and start afresh. Counts and the mounting stay."""
+        """Forget all measurements and start afresh. Counts, warnings and the mounting stay."""
         self._restart()
         self._clear()
 
@@ -182,7 +183,6 @@ class FusionStream:
             self._counts,
             lambda samples: ends_soundly(samples, self.settings.imu, self._mount),
         )
-        self._monitor = Monitor(self.settings, self._counts)
         self._sequence: int | None = None
         self._begin_run()
 

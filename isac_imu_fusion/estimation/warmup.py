@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -19,7 +20,9 @@ _FRAMES, _FRAME_NS, _IMU_NS = 400, 125_000, 1_000_000
 
 def is_warm() -> bool:
     """Whether the cache holds this version's machine code."""
-    return jit.compilation_enabled() and _marker().exists()
+    # In this order, a cold start does not pay for importing Numba.
+    installed = importlib.util.find_spec("numba") is not None
+    return installed and _marker().exists() and jit.compilation_enabled()
 
 
 def warm_up() -> None:

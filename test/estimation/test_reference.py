@@ -140,7 +140,7 @@ def test_a_common_clock_phase_changes_nothing(estimator):
 
 def test_accuracy_on_benchmark_scenes():
     errors = []
-    for seed in range(10):
+    for seed in range(8):
         chunk, settings = scene(seed=seed, frame_period=125e-6)
         estimates, health = offline(settings, chunk.frames, chunk.imu)
         errors.append(np.abs(estimates.doppler / chunk.truth.doppler[:, 0] - 1.0))

@@ -233,6 +233,21 @@ def test_unusable_stamps_are_named(sensor, restamp, cause):
     assert cause in stream.health().warnings[f"{sensor}_stamps"]
 
 
+def test_the_warning_ends_when_the_driver_is_mended():
+    chunk, settings = scene()
+    stream = FusionStream(settings)
+    stream.add_imu(replace(chunk.imu, stamp_ns=0 * chunk.imu.stamp_ns))
+    assert "imu_stamps" in stream.health().warnings
+    assert np.isfinite(play(stream, chunk.frames, chunk.imu).yaw_rate).all()
+    assert stream.health().warnings == {}
+
+
+def test_recordings_that_overlap_only_in_part_get_a_warning():
+    chunk, settings = scene()
+    _, health = offline(settings, chunk.frames, shifted(chunk.imu, 1500 * MS))
+    assert health.warnings["imu_cover"].startswith("45% of the frames")
+
+
 @pytest.mark.parametrize("order", ["shuffled", "reversed"])
 def test_an_unsorted_recording_is_refused(order):
     chunk, settings = scene()

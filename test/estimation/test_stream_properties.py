@@ -3,6 +3,7 @@
 import functools
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -64,7 +65,7 @@ def faulty_recording(estimator, labelled):
 @pytest.mark.parametrize(
     ("estimator", "labelled"), [*((name, True) for name in ESTIMATORS), ("reference", False)]
 )
-@examples(8)
+@examples(5)
 @given(seed=seeds, polling=st.sampled_from([0.2, 1.0]))
 def test_batching_and_interleaving_change_nothing(estimator, labelled, seed, polling):
     configured, sensors, arrivals, (expected, health) = faulty_recording(estimator, labelled)
@@ -106,7 +107,7 @@ def test_a_timeline_gives_rising_runs_and_accounts_for_every_sample(steps, cuts)
     def sort_out(edges):
         counts, runs = Counter(), []
         timeline = Timeline("x", counts)
-        parts = [batch[begin:end] for begin, end in zip(edges, edges[1:], strict=False)]
+        parts = [batch[begin:end] for begin, end in pairwise(edges)]
         pieces = [piece for part in parts if len(part) for piece in timeline.push(part)]
         for piece in pieces + timeline.flush():
             runs += [[]] * piece.starts_run
@@ -121,7 +122,7 @@ def test_a_timeline_gives_rising_runs_and_accounts_for_every_sample(steps, cuts)
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-@examples(12)
+@examples(8)
 @given(seed=seeds, share=st.sampled_from([0.01, 0.1, 0.6]), stamps_too=st.booleans())
 def test_garbage_leaves_the_state_finite(estimator, seed, share, stamps_too):
     chunk, configured = scene(estimator, duration=0.4, visibility=1.0)

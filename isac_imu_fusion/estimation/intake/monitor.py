@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Generic
 
 import numpy as np
@@ -23,27 +24,43 @@ from isac_imu_fusion.estimation.intake.reorder import ReorderBuffer
 from isac_imu_fusion.estimation.intake.timeline import JUMP_AHEAD_NS, Batch
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS, BodyImu
 
-_SAMPLE_FRAMES, _SAMPLE_IMU = 2000, 2000
+_SAMPLE_SIZE = 2000
 _WITHOUT_IMU_NS = 300_000_000  # how long frames go without the IMU before that is a warning
+_MOST_WITHOUT_IMU = 0.25  # of a whole recording's frames
 _STALLED_SAMPLES = 5000  # more than a late burst, or the replay of JUMP_BACK_NS, would bring
 
 
 class _Sample(Generic[Batch]):
-    """The first samples of a sensor, as they arrived."""
+    """The first samples of a sensor as they arrived, and what the checks make of them."""
 
-    def __init__(self, limit: int) -> None:
+    def __init__(self, sensor: str, check: Callable[[Batch, Floats], Findings]) -> None:
         self.size = 0
-        self._limit = limit
+        self.latest_ns: int | None = None
+        self._sensor = sensor
+        self._check: Callable[[Batch, Floats], Findings] = check
         self._parts: list[Batch] = []
+        self._findings: Findings = {}
+        self._checked: tuple[int, bytes] | None = None
+        self._least = 1
 
     def add(self, batch: Batch) -> None:
-        if self.size < self._limit:
-            self._parts.append(batch[: self._limit - self.size])
+        self.latest_ns = int(batch.stamp_ns[-1])
+        if self.size < _SAMPLE_SIZE:
+            self._parts.append(batch[: _SAMPLE_SIZE - self.size])
             self.size += len(self._parts[-1])
 
-    def joined(self) -> Batch:
-        self._parts = [type(self._parts[0]).concatenate(self._parts)]
-        return self._parts[0]
+    def findings(self, mount: Floats) -> Findings:
+        if self.size >= self._least and self._checked != (self.size, mount.tobytes()):
+            self._checked = self.size, mount.tobytes()
+            batch = type(self._parts[0]).concatenate(self._parts)
+            self._parts[:] = [batch]
+            stamps = check_stamps(self._sensor, batch.stamp_ns)
+            self._findings = {**stamps, **self._check(batch, mount)}
+            if stamps and self.size == _SAMPLE_SIZE:
+                # Look again later: the driver may be mended while this goes on running.
+                self._parts.clear()
+                self.size, self._least, self._checked = 0, _SAMPLE_SIZE, None
+        return self._findings
 
 
 class Monitor:
@@ -52,11 +69,8 @@ class Monitor:
     def __init__(self, settings: Settings, counts: Counter[str]) -> None:
         self._settings, self._counts = settings, counts
         self._needs_imu = needs_imu(settings)
-        self._frames: _Sample[Frames] = _Sample(_SAMPLE_FRAMES)
-        self._imu: _Sample[ImuSamples] = _Sample(_SAMPLE_IMU)
-        self._findings: Findings = {}
-        self._checked: tuple[int, int, bytes] | None = None
-        self._latest_raw_ns = {"frames": 0, "imu": 0}
+        self._frames = _Sample[Frames]("radio", lambda frames, _: check_radio(frames, settings))
+        self._imu = _Sample[ImuSamples]("imu", lambda imu, mount: check_imu(imu, settings, mount))
         self._outage_ns = 0
         self._imu_ns: int | None = None  # the latest usable sample that the estimator has
         self._paired_ns: int | None = None  # the latest frame that it has
@@ -66,13 +80,11 @@ class Monitor:
     def see_frames(self, frames: Frames) -> None:
         """Frames as they arrive."""
         self._frames.add(frames)
-        self._latest_raw_ns["frames"] = int(frames.stamp_ns[-1])
 
     def see_imu(self, samples: ImuSamples) -> None:
         """IMU samples as they arrive."""
         if self._needs_imu:
             self._imu.add(samples)
-        self._latest_raw_ns["imu"] = int(samples.stamp_ns[-1])
         self._imu_arrived_at_ns = self._paired_ns
 
     def see_restart(self) -> None:
@@ -117,10 +129,7 @@ class Monitor:
 
     def warnings(self, mount: Floats, buffer: ReorderBuffer, counts: Counter[str]) -> Findings:
         """What is wrong, or has been."""
-        state = self._frames.size, self._imu.size, mount.tobytes()
-        if state != self._checked:
-            self._checked, self._findings = state, self._check(mount)
-        found = dict(self._findings)
+        found = {**self._frames.findings(mount), **self._imu.findings(mount)}
         for sensor, name, track in (("radio", "radio", buffer.frames), ("imu", "IMU", buffer.imu)):
             if track.timeline.dropped_in_a_row > _STALLED_SAMPLES:
                 found.setdefault(
@@ -131,6 +140,12 @@ class Monitor:
         if "imu_stamps" not in found and "radio_stamps" not in found:
             found.update(self._without_imu())
         found.update(_from_counts(counts))
+        alone = counts["frames_without_imu"] / max(counts["frames_processed"], 1)
+        if buffer.frames.closed and alone > _MOST_WITHOUT_IMU:
+            found["imu_cover"] = (
+                f"{alone:.0%} of the frames had no IMU samples near them: if both recordings "
+                "should cover the same time, check imu.time_offset"
+            )
         if self._outage_ns > JUMP_AHEAD_NS and self._settings.initial.given:
             found["stale_fix"] = (
                 f"after {self._outage_ns / NS_PER_S:.3g} s without radio frames, estimation began "
@@ -138,31 +153,19 @@ class Monitor:
             )
         return found
 
-    def _check(self, mount: Floats) -> Findings:
-        found: Findings = {}
-        if self._frames.size:
-            frames = self._frames.joined()
-            found.update(check_stamps("radio", frames.stamp_ns))
-            found.update(check_radio(frames, self._settings))
-        if self._imu.size:
-            samples = self._imu.joined()
-            found.update(check_stamps("imu", samples.stamp_ns))
-            found.update(check_imu(samples, self._settings, mount))
-        return found
-
     def _without_imu(self) -> Findings:
         if self._paired_ns is None or self._paired_ns - self._covered_ns < _WITHOUT_IMU_NS:
             return {}
-        radio_ns, imu_ns = self._latest_raw_ns["frames"], self._latest_raw_ns["imu"]
-        apart = abs(radio_ns - imu_ns - to_ns(self._settings.imu.time_offset))
-        arriving = self._imu_arrived_at_ns is not None and (
-            self._paired_ns - self._imu_arrived_at_ns < _WITHOUT_IMU_NS
-        )
-        skew_ns = to_ns(self._settings.stream.max_skew)
-        long_ago = self._imu.size and apart > self._paired_ns - self._covered_ns + 4 * skew_ns
-        if (arriving and apart > skew_ns) or long_ago:
-            return {"epoch": epoch_advice(radio_ns, imu_ns, self._settings)}
-        seconds = (self._paired_ns - self._covered_ns) / NS_PER_S
+        silence_ns = self._paired_ns - self._covered_ns
+        radio_ns, imu_ns = self._frames.latest_ns, self._imu.latest_ns
+        if radio_ns is not None and imu_ns is not None:
+            apart = abs(radio_ns - imu_ns - to_ns(self._settings.imu.time_offset))
+            arrived_ns, skew_ns = self._imu_arrived_at_ns, to_ns(self._settings.stream.max_skew)
+            arriving = arrived_ns is not None and self._paired_ns - arrived_ns < _WITHOUT_IMU_NS
+            # An IMU that has merely fallen silent is no further behind than its silence is long.
+            if apart > (skew_ns if arriving else silence_ns + 4 * skew_ns):
+                return {"epoch": epoch_advice(radio_ns, imu_ns, self._settings)}
+        seconds = silence_ns / NS_PER_S
         return {"no_imu": f"frames have gone without usable IMU samples for {seconds:.1f} s"}
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,16 @@ from isac_imu_fusion.estimation.interface import BodyImu
 
 DEGREE = math.pi / 180.0
 
-# Beyond the full scale of any IMU in use: 4000 deg/s and 32 g.
-_MAX_RATE, _MAX_ACCEL = 70.0, 320.0
-# A reading with more variance than this says nothing, and one with less is not a measurement.
-_MAX_RATE_VARIANCE, _MAX_ACCEL_VARIANCE, _MIN_VARIANCE = 10.0, 100.0, 1e-16
+
+class _Sensor(NamedTuple):
+    name: str
+    axis: int  # of the body, on which the planar model reads it
+    limit: float  # beyond the full scale of any IMU in use: 4000 deg/s and 32 g
+    max_variance: float  # a reading with more says nothing
+
+
+_GYRO, _ACCEL = _Sensor("gyro", 2, 70.0, 10.0), _Sensor("accel", 0, 320.0, 100.0)
+_MIN_VARIANCE, _HUGE_VARIANCE = 1e-16, 1e12
 
 _MAX_PHASE = 1e6  # rad; leaves room for phases that were never wrapped
 _MAX_AOD = 400.0  # rad; degrees pass, so that the check of units sees them
@@ -38,49 +45,29 @@ def accel_scale(imu: ImuSettings) -> float:
 
 def rotate(vectors: Floats, matrix: Floats) -> Floats:
     """Each row times the matrix. BLAS would round differently for each number of rows."""
-    x, y, z = vectors[:, 0:1], vectors[:, 1:2], vectors[:, 2:3]
-    return x * matrix[:, 0] + y * matrix[:, 1] + z * matrix[:, 2]
+    terms = vectors[:, None, :] * matrix
+    return terms[:, :, 0] + terms[:, :, 1] + terms[:, :, 2]
 
 
 def body_imu(samples: ImuSamples, imu: ImuSettings, mount: Floats, counts: Counter[str]) -> BodyImu:
     """Checked samples in the body's axes. `mount` takes the sensor's axes to the body's."""
-
-    def field(
-        name: str, values: Floats, stated: Floats, scale: float, limits: tuple[float, float]
-    ) -> tuple[Floats, Bools, Floats]:
-        valid = np.abs(values).max(axis=1, initial=0.0) <= limits[0] / scale
-        sound = valid
-        variance = np.zeros(len(values))
+    fields = []
+    for sensor, scale, values, stated in (
+        (_GYRO, gyro_scale(imu), samples.gyro, samples.gyro_variance),
+        (_ACCEL, accel_scale(imu), samples.accel, samples.accel_variance),
+    ):
+        matrix = mount * scale
+        valid = np.abs(values).max(axis=1) <= sensor.limit / scale
+        invalid, variance = ~valid, np.zeros(len(values))
         if imu.use_covariance and stated.any():
-            # Drivers mark axes they do not use with huge variances, so only one axis is judged.
-            axis = 2 if name == "gyro" else 0
-            bounded = np.nan_to_num(np.minimum(stated, 1e12), nan=1e12, neginf=-1.0)
-            variance = rotate(bounded, (mount * scale) ** 2)[:, axis]
-            absent = stated[:, 0] == -1.0
-            absurd = ~absent & ((variance > limits[1]) | (bounded < 0.0).any(axis=1))
-            counts[f"{name}_absent"] += int(np.count_nonzero(absent))
-            counts[f"{name}_absurd_variance"] += int(np.count_nonzero(absurd))
-            sound, valid = valid | absent | absurd, valid & ~absent & ~absurd
-            variance[~valid | (variance < _MIN_VARIANCE)] = 0.0
+            variance, disowned = _stated_variance(sensor, stated, matrix, counts)
+            if disowned is not None:
+                valid, invalid = valid & ~disowned, invalid & ~disowned
         if not valid.all():
-            counts[f"{name}_invalid"] += int(np.count_nonzero(~sound))
-            values = np.where(valid[:, None], values, 0.0)
-        return rotate(values, mount * scale), valid, variance
-
-    gyro, gyro_valid, gyro_variance = field(
-        "gyro",
-        samples.gyro,
-        samples.gyro_variance,
-        gyro_scale(imu),
-        (_MAX_RATE, _MAX_RATE_VARIANCE),
-    )
-    accel, accel_valid, accel_variance = field(
-        "accel",
-        samples.accel,
-        samples.accel_variance,
-        accel_scale(imu),
-        (_MAX_ACCEL, _MAX_ACCEL_VARIANCE),
-    )
+            counts[f"{sensor.name}_invalid"] += int(np.count_nonzero(invalid))
+            values, variance = np.where(valid[:, None], values, 0.0), np.where(valid, variance, 0.0)
+        fields.append((rotate(values, matrix), valid, variance))
+    (gyro, gyro_valid, gyro_variance), (accel, accel_valid, accel_variance) = fields
     if not imu.gravity_included:
         accel[accel_valid, 2] += GRAVITY
     return BodyImu(
@@ -88,12 +75,31 @@ def body_imu(samples: ImuSamples, imu: ImuSettings, mount: Floats, counts: Count
     )
 
 
+def _stated_variance(
+    sensor: _Sensor, stated: Floats, matrix: Floats, counts: Counter[str]
+) -> tuple[Floats, Bools | None]:
+    """The variance on the axis in use, and which readings it disowns, if any.
+
+    Drivers mark the axes that they do not measure with huge variances, so only that one is judged.
+    """
+    bounded = np.maximum(np.fmin(stated, _HUGE_VARIANCE), -2.0)  # fmin replaces NaN too
+    variance = (bounded * matrix[sensor.axis] ** 2).sum(axis=1)
+    variance[variance < _MIN_VARIANCE] = 0.0
+    if bounded.min() >= 0.0 and variance.max() <= sensor.max_variance:
+        return variance, None
+    absent = stated[:, 0] == -1.0
+    absurd = ~absent & ((variance > sensor.max_variance) | (bounded < 0.0).any(axis=1))
+    counts[f"{sensor.name}_absent"] += int(np.count_nonzero(absent))
+    counts[f"{sensor.name}_absurd_variance"] += int(np.count_nonzero(absurd))
+    return variance, absent | absurd
+
+
 def ends_soundly(samples: ImuSamples, imu: ImuSettings, mount: Floats) -> bool:
     """Whether both readings of the last sample are valid."""
     variances = samples.gyro_variance[-1].tolist() + samples.accel_variance[-1].tolist()
     readings = samples.gyro[-1].tolist() + samples.accel[-1].tolist()
     plainly = imu.accel_unit != "g" and all(0.0 <= value <= 3.0 for value in variances)
-    if plainly and all(abs(value) <= _MAX_RATE for value in readings):
+    if plainly and all(abs(value) <= _GYRO.limit for value in readings):
         return True
     last = body_imu(samples[-1:], imu, mount, Counter())
     return bool(last.gyro_valid[0] and last.accel_valid[0])

@@ -59,7 +59,7 @@ class Timeline(Generic[Batch]):
         if self._held is not None:
             batch, self._held = type(batch).concatenate([self._held, batch]), None
         elif self._latest is not None and abs(self._latest) < _LIMIT_NS:
-            steps = np.diff(batch.stamp_ns, prepend=self._latest)
+            steps = batch.stamp_ns - np.concatenate(([self._latest], batch.stamp_ns[:-1]))
             if steps.min() > 0 and steps.max() <= _ORDINARY_STEP_NS:
                 self._latest, self._step = int(batch.stamp_ns[-1]), int(steps[-1])
                 self._restarted, self.dropped_in_a_row = False, 0

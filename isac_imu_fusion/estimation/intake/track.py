@@ -34,12 +34,10 @@ class Run(Generic[Batch]):
         """Those not yet taken."""
         if len(self._parts) > 1:
             self._join()
-        return self._parts[0]
+        return self._parts[0] if self._parts else self.newest[:0]
 
     def append(self, samples: Batch) -> None:
         """Add later samples."""
-        if self.size == 0:
-            self._parts.clear()
         self._parts.append(samples)
         self.newest = samples
         self.last_ns = int(samples.stamp_ns[-1])
@@ -57,8 +55,11 @@ class Run(Generic[Batch]):
         """Remove the oldest samples."""
         samples = self.samples
         self.size -= count
-        self._parts = [samples[count:]]
-        return samples[:count] if self.size else samples
+        if self.size == 0:
+            self._parts.clear()
+            return samples
+        self._parts[0] = samples[count:]
+        return samples[:count]
 
     def discard_until(self, stamp_ns: int) -> int:
         """Drop the samples that are not later than a time, and say how many there were."""
