@@ -26,6 +26,7 @@ _RECENT = 0.03  # s
 _CLASSING_TIME = 0.06  # s of evidence before an unlabelled path anchors
 _PARKED_TIME = 1.0  # s of standing still before an unlabelled target does
 _CONFLICT_TIME = 0.025  # s
+_CONFIRMED_TIME = 0.5  # s for which two anchors vouch for the motion
 _SOLVE_INTERVAL = 0.0099  # s
 _RESTART_GYRO_BIAS_STD = 0.3  # rad/s: after a late start, the biases may have walked far
 _RESTART_ACCEL_BIAS_STD = 3.0  # m/s^2
@@ -38,42 +39,40 @@ class Anchoring:
         self._belief = belief
         self._tracks = tracks
         self._wavelength = float(belief.model[at.WAVELENGTH])
-        self._since_solve = math.inf
+        self._since_solve = self._since_confirmed = math.inf
 
-    def review(self, dt: float, frame_period: float) -> None:
+    def review(self, dt: float) -> None:
         """Anchor, class or restart as the free tracks call for."""
         belief = self._belief
+        free, anchors, entries = [], [], belief.table.tolist()
+        for track in self._tracks.by_id.values():
+            entry = entries[track.slot]
+            if track.label == PathKind.TARGET or entry[at.MISSES]:
+                continue
+            if entry[at.UNSEEN] < _RECENT and entry[at.UNRESOLVED] > _RECENT:
+                if entry[at.MODE] != at.FREE:
+                    anchors.append(track)
+                elif self._settled(track):
+                    free.append(track)
         self._since_solve += dt
-        free = [
-            track
-            for track in self._tracks.by_id.values()
-            if track.label != PathKind.TARGET
-            and belief.table[track.slot, at.MODE] == at.FREE
-            and self._settled(track)
-        ]
+        self._since_confirmed = 0.0 if len(anchors) > 1 else self._since_confirmed + dt
         if not free:
             return
         if belief.has_motion:
             for track in free:
                 self._test(track, dt)
-            free = [track for track in free if belief.table[track.slot, at.MODE] == at.FREE]
-        anchors = [
-            track
-            for track in self._tracks.by_id.values()
-            if belief.table[track.slot, at.MODE] != at.FREE and self._recent(track)
-        ]
+            anchors += [track for track in free if belief.table[track.slot, at.MODE] != at.FREE]
+            free = [track for track in free if track not in anchors]
+        if self._since_confirmed < _CONFIRMED_TIME and anchors:
+            self._discredit(free)
+        free = [track for track in free if not track.discredited]
         if len(anchors) < 2 and self._since_solve > _SOLVE_INTERVAL:
-            self._doubt_motion(free, anchors, frame_period)
-
-    def _recent(self, track: Track) -> bool:
-        entry = self._belief.table[track.slot]
-        return bool(entry[at.UNSEEN] < _RECENT < entry[at.UNRESOLVED] and not entry[at.MISSES])
+            self._doubt_motion(free, anchors)
 
     def _settled(self, track: Track) -> bool:
         belief = self._belief
         return (
-            self._recent(track)
-            and belief.variance(track_start(track.slot) + at.AOD) < _SETTLED_AOD_STD**2
+            belief.variance(track_start(track.slot) + at.AOD) < _SETTLED_AOD_STD**2
             and belief.frequency(track.slot)[1] * self._wavelength**2 < _SETTLED_SPEED_STD**2
         )
 
@@ -103,9 +102,9 @@ class Anchoring:
 
     def _anchor(self, track: Track) -> None:
         self._belief.table[track.slot, at.MODE] = at.ANCHORING
-        track.kind, track.doubt = PathKind.STATIC, 0.0
+        track.kind, track.doubt, track.discredited = PathKind.STATIC, 0.0, False
 
-    def _doubt_motion(self, free: list[Track], anchors: list[Track], frame_period: float) -> None:
+    def _doubt_motion(self, free: list[Track], anchors: list[Track]) -> None:
         """With fewer than two anchors, see whether the other paths know better."""
         belief = self._belief
         protesting = [t for t in free if t.label == PathKind.STATIC and t.doubt > _CONFLICT_TIME]
@@ -113,22 +112,23 @@ class Anchoring:
         if belief.has_motion and not protesting and len(unlabelled) + len(anchors) < 3:
             return
         self._since_solve = 0.0
-        if belief.has_motion and anchors and protesting and all(map(self._far_off, protesting)):
-            # The motion and one scatterer agree, so the odd one out is more likely mislabelled.
-            self._tracks.counts["blocks_with_moving_static_path"] += 1
-            return
         voters = [t for t in free if t.label == PathKind.STATIC] + unlabelled + anchors
         labelled = np.array([track.label == PathKind.STATIC for track in voters], bool)
         velocity = find_velocity(self._sightings(voters), labelled) if len(voters) > 1 else None
         if velocity is not None:
             agreeing = [t for t, agrees in zip(voters, velocity.agreeing, strict=True) if agrees]
-            self._restart(velocity, agreeing, frame_period)
+            self._restart(velocity, agreeing)
         elif protesting:
             self._loosen_motion(protesting[0])
 
-    def _far_off(self, track: Track) -> bool:
-        doppler, variance = self._doppler(track)
-        return doppler**2 > 400.0 * variance and abs(doppler) * self._wavelength > 0.5
+    def _discredit(self, free: list[Track]) -> None:
+        for track in free:
+            if track.label == PathKind.STATIC and not track.discredited:
+                doppler, variance = self._doppler(track)
+                far_off = doppler**2 > 100.0 * variance and abs(doppler) * self._wavelength > 0.3
+                if far_off and track.doubt > _CONFLICT_TIME:
+                    track.discredited = True
+                    self._tracks.counts["moving_static_paths"] += 1
 
     def _sightings(self, tracks: list[Track]) -> Sightings:
         belief = self._belief
@@ -141,7 +141,7 @@ class Anchoring:
             variance * self._wavelength**2 + 1e-8,
         )
 
-    def _restart(self, velocity: Velocity, agreeing: list[Track], frame_period: float) -> None:
+    def _restart(self, velocity: Velocity, agreeing: list[Track]) -> None:
         belief, tracks = self._belief, self._tracks
         tracks.counts["motion_restarts" if belief.has_motion else "cold_starts"] += 1
         speed = float(np.hypot(*velocity.value))
@@ -157,7 +157,7 @@ class Anchoring:
         self._replace_motion(speed, yaw, variance, yaw_variance)
         for track in tracks.by_id.values():
             track.kind, track.age = track.label, 0.0
-            tracks.fold(track, frame_period)
+            tracks.fold(track)
         for track in agreeing:
             self._anchor(track)
 
@@ -165,9 +165,9 @@ class Anchoring:
         """One scatterer cannot give the motion, but it can show how wrong it may be."""
         belief = self._belief
         self._tracks.counts["motion_restarts"] += 1
-        doppler, variance = self._doppler(witness)
+        doppler, _ = self._doppler(witness)
         forward, yaw = belief.state[at.FORWARD], belief.state[at.YAW]
-        error_variance = 4.0 * (doppler * self._wavelength) ** 2
+        error_variance = 25.0 * (doppler * self._wavelength) ** 2
         self._replace_motion(
             forward,
             yaw,

@@ -52,7 +52,7 @@ def cut_blocks(stamp_ns: Ints, start_ns: int, length_ns: int) -> list[Block]:
 
 
 def path_rows(frames: Frames, end_ns: Ints, los_phase_std: float) -> tuple[Ints, Bytes, Floats]:
-    """The ids, labels and kernel rows of all paths, given the end of each frame's block."""
+    """The ids, labels and kernel rows of all paths, given the end of each frame's block, or of all."""
     frame, is_los = frames.frame_index, frames.kind == PathKind.LOS
     los = np.full((3, len(frames)), np.nan)
     los[0, frame[is_los]] = frames.phase[is_los]

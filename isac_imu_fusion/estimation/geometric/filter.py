@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Bytes, Floats, Ints
+from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.jit import compiled
 from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.geometric import layout as at
-from isac_imu_fusion.estimation.geometric import readout, retraction, step, tuning
 from isac_imu_fusion.estimation.geometric.anchoring import Anchoring
 from isac_imu_fusion.estimation.geometric.belief import Belief
 from isac_imu_fusion.estimation.geometric.blocks import Block, cut_blocks, path_rows
 from isac_imu_fusion.estimation.geometric.inertial import Integrator
-from isac_imu_fusion.estimation.geometric.smoother import Smoother
-from isac_imu_fusion.estimation.geometric.tracks import Tracks, mean_direction
+from isac_imu_fusion.estimation.geometric.readout import Readout
+from isac_imu_fusion.estimation.geometric.reporting import LiveReporter, SmoothingReporter
+from isac_imu_fusion.estimation.geometric.retraction import retract
+from isac_imu_fusion.estimation.geometric.step import advance
+from isac_imu_fusion.estimation.geometric.tracks import Tracks, label_key
 from isac_imu_fusion.estimation.interface import BodyImu, Fix
 
 _BLIND_YAW_RATE_STD = 1.0  # rad/s
@@ -32,21 +32,6 @@ _MONITORED = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class _Held:
-    """What it takes to read out a block once it is smoothed."""
-
-    stamp_ns: int
-    frames: int
-    prior_state: Floats
-    table: Floats
-    model: Floats
-    monitor: Floats
-    targets: tuple[list[int], Ints]
-    frame_period: float
-    increments: Floats
-
-
 class GeometricFilter:
     """See `estimation.interface.Estimator`. Without a fix, it starts from the scatterers."""
 
@@ -57,17 +42,12 @@ class GeometricFilter:
         self._anchoring = Anchoring(self._belief, self._tracks)
         self._gyro = Integrator(settings.imu.gyro_noise_density, _BLIND_YAW_RATE_STD)
         self._accelerometer = Integrator(settings.imu.accel_noise_density, _BLIND_ACCEL_STD)
-        self._readout = readout.Readout(self._gyro, self._accelerometer)
-        lag_ns = to_ns(settings.geometric.smoothing_lag)
-        self._smoother: Smoother[_Held] | None = Smoother(lag_ns) if smooth else None
-        self._advance, self._retract = compiled(step.advance), compiled(retraction.retract)
-        self._snapshot = compiled(readout.snapshot)
-        self._time_ns: int | None = None
-        self._frame_period = np.nan
+        self._readout = Readout(self._gyro, self._accelerometer)
+        self._advance, self._retract = compiled(advance), compiled(retract)
+        self._smooth = smooth
+        self._reporter: LiveReporter | None = None
+        self._time_ns = 0  # of the state
         self._pending: list[Frames] = []  # not yet in an update
-        self._unread: list[Frames] = []  # not yet smoothed
-        self._labels: set[int] = set()
-        self._take_snapshot()
 
     def add_imu(self, samples: BodyImu) -> None:
         """Take the next IMU samples."""
@@ -81,30 +61,33 @@ class GeometricFilter:
         """Take the next frames. Unless smoothing, their estimates come at once."""
         if not len(frames):
             return Estimates.of([])
-        if self._time_ns is None:
-            self._time_ns = int(frames.stamp_ns[0])
+        reporter = self._reporter or self._start(int(frames.stamp_ns[0]))
+        self._readout.expect(frames)
         waiting = Frames.concatenate([*self._pending, frames])
         blocks = cut_blocks(waiting.stamp_ns, self._time_ns, to_ns(self._settings.geometric.block))
-        self._unread.append(frames)
-        self._served = len(waiting) - len(frames)
-        self._pending = [waiting[blocks[-1].stop :] if blocks else waiting]
+        used = blocks[-1].stop if blocks else 0
         if blocks:
-            self._run(waiting[: blocks[-1].stop], blocks)
-        if self._smoother is None:
-            self._serve(len(waiting))
-        return self._read()
+            self._run(waiting[:used], blocks, reporter)
+        reporter.reach(len(waiting))
+        reporter.consumed(used)
+        self._pending = [waiting[used:]] if used < len(waiting) else []
+        estimates = self._readout.take()
+        if len(estimates):
+            needed_ns = min(int(estimates.stamp_ns[-1]), self._time_ns)
+            self._gyro.drop_before(needed_ns)
+            self._accelerometer.drop_before(needed_ns)
+        return estimates
 
     def finish(self) -> Estimates:
         """Give what the smoother still holds."""
-        if self._smoother is not None and self._pending:
-            self._release(everything=True)
-            self._served = 0
-            self._serve(len(self._pending.pop()))
-        return self._read()
+        if self._reporter is not None:
+            self._reporter.finish(sum(map(len, self._pending)))
+            self._pending = []
+        return self._readout.take()
 
     def counts(self) -> dict[str, int]:
         """Rejections and recoveries so far."""
-        monitored = {name: int(self._belief.monitor[at]) for name, at in _MONITORED.items()}
+        monitored = {name: int(self._belief.monitor[i]) for name, i in _MONITORED.items()}
         return {name: n for name, n in {**monitored, **self._tracks.counts}.items() if n}
 
     def path_kinds(self) -> dict[int, PathKind]:
@@ -120,7 +103,14 @@ class GeometricFilter:
             "directions; or set initial.speed and initial.heading, or boot.rx_bearing"
         )
 
-    def _run(self, frames: Frames, blocks: list[Block]) -> None:
+    def _start(self, stamp_ns: int) -> LiveReporter:
+        parts = self._belief, self._tracks, self._readout, stamp_ns
+        lag_ns = to_ns(self._settings.geometric.smoothing_lag)
+        self._reporter = SmoothingReporter(*parts, lag_ns) if self._smooth else LiveReporter(*parts)
+        self._time_ns = stamp_ns
+        return self._reporter
+
+    def _run(self, frames: Frames, blocks: list[Block], reporter: LiveReporter) -> None:
         edges = np.array([(block.start_ns, block.end_ns) for block in blocks]).T
         steps = np.empty((len(blocks), at.STEP_SIZE))
         steps[:, at.STEP_TIME] = (edges[1] - edges[0]) * 1e-9
@@ -129,105 +119,35 @@ class GeometricFilter:
         steps[:, at.STEP_SPEED], steps[:, at.STEP_SPEED_VARIANCE] = speed[:2]
         end_ns = np.repeat(edges[1], [block.stop - block.first for block in blocks])
         ids, labels, paths = path_rows(frames, end_ns, self._settings.radio.los_phase_std)
-        keys = (ids << 2 | labels).tolist()
+        keys = label_key(ids, labels.astype(np.int64)).tolist()
         offsets, gaps = frames.offsets.tolist(), (np.diff(frames.stamp_ns) * 1e-9).tolist()
 
-        for block, increments in zip(blocks, steps, strict=True):
-            if self._smoother is None:
-                self._serve(block.known_from)
+        tracks = self._tracks
+        for block, step in zip(blocks, steps, strict=True):
             if block.stop - block.first > 1:
+                # Uneven spacing widens the unambiguous range, but one close pair proves little.
                 own = gaps[block.first : block.stop - 1]
-                self._frame_period = max(min(own), 0.5 * sum(own) / len(own))
+                tracks.frame_period = max(min(own), 0.5 * sum(own) / len(own))
             rows = slice(offsets[block.first], offsets[block.stop])
-            if not self._labels.issuperset(keys[rows]):
-                self._admit(ids[rows], labels[rows], paths[rows])
-            self._step(block, increments, ids[rows], paths[rows])
+            if not tracks.label_keys.issuperset(keys[rows]):
+                tracks.admit(ids[rows], labels[rows], paths[rows])
+            self._step(block, step, ids[rows], paths[rows], reporter)
 
-    def _admit(self, ids: Ints, labels: Bytes, paths: Floats) -> None:
+    def _step(
+        self, block: Block, step: Floats, ids: Ints, paths: Floats, reporter: LiveReporter
+    ) -> None:
         belief = self._belief
-        if belief.model[at.AOD_FROM_BODY] and not belief.has_motion and not self._tracks.by_id:
-            aods = paths[(ids == step.LOS_ID) & np.isfinite(paths[:, at.ROW_AOD]), at.ROW_AOD]
-            if not len(aods):
-                return
-            belief.seed(at.YAW, -mean_direction(aods), 1.0)
-        self._tracks.admit(ids, labels, paths)
-
-    def _step(self, block: Block, increments: Floats, ids: Ints, paths: Floats) -> None:
-        belief, tracks = self._belief, self._tracks
-        prior = np.empty((len(belief.state), 0 if self._smoother is None else len(belief.state)))
+        prior = np.empty((len(belief.state), len(belief.state) if self._smooth else 0))
         correction = self._advance(
             belief.state, belief.covariance, belief.transition, belief.slot_ids, belief.table,
-            belief.model, belief.monitor, increments, ids, paths, prior,
+            belief.model, belief.monitor, step, ids, paths, prior,
         )  # fmt: skip
-        self._time_ns = block.end_ns
-        if self._smoother is not None:
-            self._hold(self._smoother, block, increments, prior, correction)
-        if tuning.RETRACT: self._retract(
+        reporter.updated(block, prior, correction)
+        self._retract(
             belief.state, belief.covariance, belief.transition, belief.table, belief.model,
-            increments, correction,
+            correction,
         )  # fmt: skip
-        dt = float(increments[at.STEP_TIME])
-        tracks.review(dt, self._frame_period)
-        self._anchoring.review(dt, self._frame_period)
-        self._labels = {path_id << 2 | track.label for path_id, track in tracks.by_id.items()}
-        self._labels.add(step.LOS_ID << 2 | PathKind.LOS)
-        self._take_snapshot()
-
-    def _targets(self) -> tuple[list[int], Ints]:
-        by_id = self._tracks.by_id
-        ids = sorted(path_id for path_id, track in by_id.items() if track.kind == PathKind.TARGET)
-        return ids, np.array([by_id[path_id].slot for path_id in ids], np.int64)
-
-    def _take_snapshot(self) -> None:
-        belief = self._belief
-        self._target_ids, slots = self._targets()
-        self._latest = self._snapshot(
-            belief.state, belief.covariance, belief.model, belief.monitor, slots,
-            self._frame_period, self._tracks.max_doppler,
-        )  # fmt: skip
-
-    def _serve(self, stop: int) -> None:
-        """Let the latest snapshot serve the waiting frames before index `stop`."""
-        assert self._time_ns is not None
-        if stop > self._served:
-            self._readout.add(self._time_ns, self._latest, self._target_ids, stop - self._served)
-            self._served = stop
-
-    def _hold(self, smoother: Smoother[_Held], block: Block, increments: Floats, prior: Floats, correction: Floats) -> None:
-        belief = self._belief
-        held = _Held(
-            block.end_ns, block.stop - block.first, belief.state - correction, belief.table.copy(),
-            belief.model.copy(), belief.monitor.copy(), self._targets(), self._frame_period, increments,
-        )  # fmt: skip
-        smoother.add(
-            block.end_ns, held, belief.transition, prior, correction, belief.covariance.copy()
-        )
-        belief.transition = np.eye(len(prior))
-        self._release(everything=False)
-
-    def _release(self, *, everything: bool) -> None:
-        assert self._smoother is not None
-        for held, correction, covariance in self._smoother.release(everything=everything):
-            state, (ids, slots) = held.prior_state + correction, held.targets
-            self._retract(
-                state, covariance, np.empty((len(state), 0)), held.table, held.model, held.increments, correction
-            )
-            rows = self._snapshot(
-                state, covariance, held.model, held.monitor, slots, held.frame_period,
-                self._tracks.max_doppler,
-            )  # fmt: skip
-            self._readout.add(held.stamp_ns, rows, ids, held.frames)
-
-    def _read(self) -> Estimates:
-        count = sum(served[1] for served in self._readout._served)
-        if not count:
-            return Estimates.of([])
-        unread = Frames.concatenate(self._unread)
-        frames, rest = unread[:count], unread[count:]
-        self._unread = [rest] if len(rest) else []
-        static = frames.kind == PathKind.STATIC
-        estimates = self._readout.take(frames, np.bincount(frames.frame_index[static], minlength=count))
-        oldest = min(int(frames.stamp_ns[-1]), self._time_ns)
-        self._gyro.drop_before(oldest)
-        self._accelerometer.drop_before(oldest)
-        return estimates
+        dt, self._time_ns = (block.end_ns - block.start_ns) * 1e-9, block.end_ns
+        self._tracks.review(dt)
+        self._anchoring.review(dt)
+        reporter.settled(block.end_ns)

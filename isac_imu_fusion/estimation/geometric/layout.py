@@ -31,7 +31,8 @@ AOD_DRIFT = 3  # running mean of normalised AoD innovations, in its own standard
 JERK = 4  # Hz^2/s^3, the learnt process noise of the Doppler rate
 AGILITY = 5  # (Hz/s)^2, running mean square of the Doppler rate
 UNRESOLVED = 6  # s since the front end could not separate the path from another
-TABLE_SIZE = 7
+INCOHERENCE = 7  # fading count of blocks in which the phase jumped
+TABLE_SIZE = 8
 
 # Values of MODE.
 VACANT = 0

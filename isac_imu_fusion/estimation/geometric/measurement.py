@@ -23,6 +23,7 @@ from isac_imu_fusion.estimation.geometric.summary import (
     coarse_slope,
     error_of_mean,
     fit_line,
+    longest_burst,
     mean_angle,
 )
 
@@ -64,9 +65,7 @@ def aod_row(
     if count == 0:
         row[:] = 0.0
         return 0
-    factor, share = error_of_mean(
-        model[at.AOD_TIME], float(time.mean()), time[-1] - time[0], count
-    )
+    factor, share = error_of_mean(model[at.AOD_TIME], float(time.mean()), time[-1] - time[0], count)
     row[error] = factor
     row[-2], row[-1] = wrap(mean - factor * state[error]), variance * share
     deviation = _deviation(covariance, row)
@@ -94,17 +93,23 @@ def phase_rows(
     rows: Floats,
 ) -> int:
     """Fill in the rows for a path's phase slope and mean phase; return how many there are."""
-    known = np.isfinite(paths[:, at.ROW_PHASE])
-    time, variance = paths[:, at.ROW_TIME][known], paths[:, at.ROW_VARIANCE][known]
-    if len(time) == 0:
+    paths = paths[np.isfinite(paths[:, at.ROW_PHASE])]
+    if len(paths) == 0:
         return 0
+    # A path that keeps returning with a new phase is only trusted within one burst.
+    table[slot, at.INCOHERENCE] *= tuning.INCOHERENCE_MEMORY
+    coherent = table[slot, at.INCOHERENCE] < tuning.INCOHERENCE_LIMIT
+    if not coherent:
+        first, stop = longest_burst(paths[:, at.ROW_TIME].copy())
+        paths = paths[first:stop]
+    time, variance = paths[:, at.ROW_TIME].copy(), paths[:, at.ROW_VARIANCE].copy()
     track, dt, wavelength = track_start(slot), step[at.STEP_TIME], model[at.WAVELENGTH]
     phase = track + at.PHASE
     gradient, rate_gradient = np.zeros(len(state)), np.zeros(len(state))
     frequency_rate(state, track, model, step, rate_gradient)
     speed = TAU * phase_frequency(state, track, wavelength, TAU, gradient)
     bend = (speed - TAU * phase_frequency(before, track, wavelength, 0.0, gradient)) / dt
-    residual = paths[:, at.ROW_PHASE][known] - state[phase] - time * (speed + 0.5 * bend * time)
+    residual = paths[:, at.ROW_PHASE] - state[phase] - time * (speed + 0.5 * bend * time)
 
     span = time[-1] - time[0]
     slope_variance = float(gradient @ covariance @ gradient)
@@ -116,6 +121,7 @@ def phase_rows(
         time, residual, variance, slope
     )
     monitor[at.PHASE_OUTLIERS] += len(time) - count
+    table[slot, at.INCOHERENCE] += coherent and len(time) - count > 1 + len(time) // 8
     if 2 * count <= len(time):
         table[slot, at.MISSES] += 1
         return 0
@@ -151,12 +157,13 @@ def phase_rows(
     row[-1] = 1.0 / mean_weight + imu_noise * centre**2 / 3.0 - model[at.PHASE_WALK] * centre
     predicted_variance = float(row[:-2] @ covariance @ row[:-2])
     # Once the prediction could be a cycle out, the phase starts afresh and only the slope counts.
-    followed = predicted_variance < 0.5
+    followed = coherent and predicted_variance < 0.5
     if followed:
         nis = mean**2 / (predicted_variance + row[-1])
         learn_jerk(table, slot, math.sqrt(nis))
         followed = nis < model[at.GATE]
         monitor[at.CYCLE_SLIPS] += not followed
+        table[slot, at.INCOHERENCE] += not followed
     if not followed:
         forget(covariance, transition, phase, tuning.FREE_PHASE_VARIANCE)
         state[phase] += mean - slope * centre

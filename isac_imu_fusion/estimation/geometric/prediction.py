@@ -53,12 +53,16 @@ def propagate(state: Floats, table: Floats, model: Floats, step: Floats) -> tupl
         _decay(state, jacobian, track + at.AOD_ERROR, error_decay)
         if table[slot, at.MODE] == at.ANCHORED:
             _decay(state, jacobian, track + at.DOPPLER, math.exp(-dt / tuning.SLACK_TIME))
-            _decay(state, jacobian, track + at.DOPPLER_RATE, math.exp(-dt / tuning.SLACK_TIME))
         else:
             _integrate(old, state, jacobian, aod, track + at.SWEEP, dt)
             _integrate(old, state, jacobian, track + at.SWEEP, track + at.SWEEP_RATE, dt)
             _decay(state, jacobian, track + at.SWEEP_RATE, math.exp(-dt / tuning.SWEEP_RATE_TIME))
-        _integrate(old, state, jacobian, track + at.DOPPLER, track + at.DOPPLER_RATE, dt)
+            _integrate(old, state, jacobian, track + at.DOPPLER, track + at.DOPPLER_RATE, dt)
+            # The same crossing speed sweeps faster from nearer by.
+            growth = state[track + at.NEARNESS] / max(old[track + at.NEARNESS], 1e-9)
+            growth = min(max(growth, 0.9), 1.1) - 1.0
+            state[track + at.SWEEP] += growth * old[track + at.SWEEP]
+            jacobian[track + at.SWEEP, track + at.SWEEP] += growth
 
         # The trapezoid rule, so that this step's IMU noise reaches the phase as well.
         half_turn = math.pi * dt
@@ -129,13 +133,18 @@ def process_noise(
     if model[at.MOVING]:
         noise[: at.MOTION_SIZE] = monitor[at.EXTRA_NOISE : at.WINDOW_CORRECTION] * dt
         noise[at.FORWARD] += step[at.STEP_SPEED_VARIANCE]
-        noise[at.LATERAL] += tuning.LATERAL_NOISE * dt
+        noise[at.LATERAL] += (
+            tuning.LATERAL_NOISE + tuning.ISO * monitor[at.EXTRA_NOISE + at.FORWARD]
+        ) * dt
         noise[at.RX_NEARNESS] += _nearness_noise(state[at.RX_NEARNESS]) * dt
         slope_noise = tuning.SLOPE_NOISE * abs(state[at.FORWARD])
         noise[at.ACCEL_BIAS] += (model[at.ACCEL_WALK] + slope_noise) * dt
     noise[at.YAW] += step[at.STEP_TURN_VARIANCE] + tuning.YAW_NOISE * dt
     noise[at.GYRO_BIAS] += model[at.GYRO_WALK] * dt
     noise[at.LOS_AOD_ERROR] = error_noise
+    # A target taken to be steadier than the IMU would be leant on like a scatterer.
+    imu_walk = model[at.ACCEL_WALK] + model[at.GYRO_WALK] * state[at.FORWARD] ** 2
+    least_jerk = tuning.IMU_JERK * imu_walk / wavelength**2
 
     for slot in range(len(table)):
         if table[slot, at.MODE] == at.VACANT:
@@ -149,14 +158,15 @@ def process_noise(
         if table[slot, at.MODE] != at.ANCHORED:
             near = max(near, 0.02)
             noise[track + at.NEARNESS] += (tuning.TARGET_RADIAL_SPEED * near * near) ** 2 * dt
-            # A target that accelerates along its path is taken to do as much across it.
             sweep_rate_squared = table[slot, at.AGILITY] * (wavelength * near) ** 2
+            sweep_rate_squared += tuning.SWEEP4 * state[track + at.SWEEP] ** 4
             noise[track + at.SWEEP] = tuning.SWEEP_NOISE * dt
             noise[track + at.SWEEP_RATE] = (
                 tuning.SWEEP_RATE_NOISE + tuning.AGILITY_GAIN * sweep_rate_squared
             ) * dt
-            noise[track + at.DOPPLER_RATE] = table[slot, at.JERK] * dt
-            noise[track + at.DOPPLER] = table[slot, at.JERK] * dt**3 / 3.0
+            jerk = table[slot, at.JERK] + tuning.AJ * table[slot, at.AGILITY] + least_jerk
+            noise[track + at.DOPPLER_RATE] = jerk * dt
+            noise[track + at.DOPPLER] = jerk * dt**3 / 3.0
     return noise
 
 

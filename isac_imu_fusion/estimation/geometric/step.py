@@ -1,15 +1,11 @@
 """One step of the filter: predict to a block's end, then update with the block's paths."""
 
-import math
-
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.jit import kernel
 from isac_imu_fusion.estimation.geometric import layout as at
-from isac_imu_fusion.estimation.geometric import tuning
-from isac_imu_fusion.estimation.geometric.geometry import track_start
-from isac_imu_fusion.estimation.geometric.learning import learn_motion_noise
+from isac_imu_fusion.estimation.geometric.learning import follow_agility, learn_motion_noise
 from isac_imu_fusion.estimation.geometric.measurement import (
     LOS,
     ROWS_PER_TRACK,
@@ -45,6 +41,7 @@ def advance(
     jacobian = predict(state, covariance, table, model, monitor, step)
     if transition.shape[1]:
         transition[:, :] = jacobian @ transition
+    follow_agility(state, covariance, table, model, dt)
 
     rows = np.zeros((1 + ROWS_PER_TRACK * len(table), len(state) + 2))
     used, anchored = 0, False
@@ -84,7 +81,6 @@ def advance(
     if anchored:
         expected = variances - np.diag(covariance)[: at.MOTION_SIZE]
         learn_motion_noise(monitor, correction[: at.MOTION_SIZE], expected, dt)
-    _follow_agility(state, covariance, table, dt)
     return correction
 
 
@@ -97,18 +93,8 @@ def update(covariance: Floats, rows: Floats) -> Floats:
     cross = gradients @ covariance
     gain = np.linalg.solve(cross @ gradients.T + np.diag(variances), cross).T.copy()
     # Joseph's form: phases are some ten orders of magnitude sharper than a new track's prior.
-    kept = np.eye(len(covariance)) - gain @ gradients
-    updated = kept @ covariance @ kept.T + (gain * variances) @ gain.T
+    updated = covariance - gain @ cross
+    updated -= (updated @ gradients.T - gain * variances) @ gain.T
     covariance[:, :] = 0.5 * (updated + updated.T)
     correction: Floats = gain @ rows[:, -2].copy()
     return correction
-
-
-@kernel
-def _follow_agility(state: Floats, covariance: Floats, table: Floats, dt: float) -> None:
-    for slot in range(len(table)):
-        rate = track_start(slot) + at.DOPPLER_RATE
-        if table[slot, at.MODE] == at.FREE:
-            proven = max(state[rate] ** 2 - 9.0 * covariance[rate, rate], 0.0)
-            fading = table[slot, at.AGILITY] * math.exp(-dt / tuning.AGILITY_TIME)
-            table[slot, at.AGILITY] = max(proven, fading)

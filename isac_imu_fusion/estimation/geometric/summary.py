@@ -18,7 +18,7 @@ _OUTLIER = 25.0  # squared standard deviations
 @kernel
 def mean_angle(residual: Floats, variance: float) -> tuple[float, int]:
     """The mean of angles of a given variance each, without outliers, and how many it rests on."""
-    centre = _circular_mean(residual)
+    centre = circular_mean(residual)
     spread = wrap(residual - centre)
     kept = spread * spread < _OUTLIER * variance + 1e-2
     count = int(kept.sum())
@@ -45,13 +45,26 @@ def error_of_mean(
 
 
 @kernel
+def longest_burst(time: Floats) -> tuple[int, int]:
+    """The start and stop of the longest run of times without a missing frame."""
+    if len(time) < 3:
+        return 0, len(time)
+    gaps = time[1:] - time[:-1]
+    edges = np.ones(len(time) + 1, np.bool_)
+    edges[1:-1] = gaps > 1.9 * gaps.min()
+    starts = np.nonzero(edges)[0]
+    longest = np.argmax(starts[1:] - starts[:-1])
+    return int(starts[longest]), int(starts[longest + 1])
+
+
+@kernel
 def coarse_slope(time: Floats, residual: Floats, variance: Floats, prior_variance: float) -> float:
     """A slope in rad/s that is good enough to unwrap with, from frame-to-frame differences."""
     gaps, turns = time[1:] - time[:-1], residual[1:] - residual[:-1]
     # The closest frames alias last, so they go first and the wider pairs refine them.
     shortest = max(float(gaps.min()), 0.25 * float(gaps.mean()))
     near = gaps < 1.5 * shortest
-    slope = _circular_mean(turns[near]) / float(gaps[near].mean())
+    slope = circular_mean(turns[near]) / float(gaps[near].mean())
     rest = wrap(turns - slope * gaps)
     usable = (gaps < 4.0 * shortest) & (np.abs(rest) < 2.0)
     span = float((gaps * usable).sum())
@@ -72,7 +85,7 @@ def fit_line(
     Returns the mean time, the phase there, the slope, the inverse variances of those two (which
     are uncorrelated), and how many phases were used. A poor fit widens the variances.
     """
-    level = _circular_mean(residual - slope * time)
+    level = circular_mean(residual - slope * time)
     rest = wrap(residual - slope * time - level)
     allowed = _OUTLIER * variance
     kept = rest * rest < allowed + 1.0
@@ -101,5 +114,6 @@ def fit_line(
 
 
 @kernel
-def _circular_mean(angles: Floats) -> float:
+def circular_mean(angles: Floats) -> float:
+    """The direction of the angles' mean unit vector."""
     return math.atan2(np.sin(angles).sum(), np.cos(angles).sum())

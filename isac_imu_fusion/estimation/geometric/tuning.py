@@ -2,6 +2,7 @@
 
 # kernel constants
 import os, json
+
 # Priors.
 GYRO_BIAS_STD = 0.01  # rad/s
 ACCEL_BIAS_STD = 0.3  # m/s^2, tilt and slope included
@@ -25,7 +26,7 @@ AOD_NOISE = 1e-8
 NEARNESS_NOISE = 1e-3  # relative
 TARGET_RADIAL_SPEED = 4.0  # m/s, held for about a second
 SWEEP_NOISE = 1e-4
-SWEEP_RATE_NOISE = 1e-2
+SWEEP_RATE_NOISE = 1e-3
 SWEEP_RATE_TIME = 2.0  # s
 AGILITY_GAIN = 1.0  # 1/s
 AGILITY_TIME = 1.0  # s
@@ -41,8 +42,15 @@ LEARN_UP = 0.1
 LEARN_TIME = 3.0
 LEARN_DEAD = 4.0
 DRIFT_MEMORY = 0.95  # per block
+INCOHERENCE_MEMORY = 0.995  # per block
+INCOHERENCE_LIMIT = 4.0
 DRIFT_LIMIT = 4.5
-RETRACT = 2.0
-S1=8.
-S2=8.
+SWEEP4 = 1.0
+ISO = 0.5
+PROOF = 9.0
+AGILITY_JUMP = 0.3
+JERK_LEVEL = 1.5
+LEARN_UP_BIAS = 0.1
+AJ = 0.5
+IMU_JERK = 30.0
 globals().update(json.loads(os.environ.get("TUNE", "{}")))
