@@ -45,7 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         required=True,
-        help="a CSV file with a row per frame and target, or a bag at output.rate",
+        help="a CSV file of every frame (- is standard output), or a bag at output.rate",
     )
     add_format_option(parser)
     add_force_option(parser)
@@ -62,6 +62,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fuse, write the outputs, and sum up on stderr."""
+    if str(args.output) == "-":
+        args.output = Path("/dev/stdout")
     settings = input_settings(args)
     if args.estimator:
         settings = settings.updated({"estimator": args.estimator})

@@ -52,6 +52,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (FusionError, OSError) as error:
         print(f"{PROGRAM} {name}: error: {error}", file=sys.stderr)
         return 1
+    except ModuleNotFoundError as error:
+        hint = "install it, or source your ROS installation if it is part of ROS"
+        print(f"{PROGRAM} {name}: error: {error.name} is missing; {hint}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
 

@@ -61,6 +61,8 @@ def add_format_option(parser: argparse.ArgumentParser) -> None:
 
 def output_format(args: argparse.Namespace) -> str:
     """`csv` or a bag storage, by --format or the output's suffix."""
+    if args.output.suffix == ".bag":
+        raise SettingsError("ROS 1 bags are only read; name the output *.mcap or *.db3")
     implied = {".csv": "csv", **BARE_SUFFIXES}.get(args.output.suffix)
     if args.format and implied and args.format != implied:
         raise SettingsError(f"--format {args.format} does not go with the name {args.output}")

@@ -56,10 +56,6 @@ def run(args: argparse.Namespace) -> int:
         raise SettingsError("--start must be before --end")
     settings = input_settings(args)
     with inputs_from(args, settings) as inputs, ExitStack() as stack:
-        used = [args.bag, args.estimates, args.truth, args.params]
-        used += [source.path for source in inputs.sources.values()]
-        check_output(args.output, force=args.force, inputs=used)
-
         recording = Recording(inputs, stack, args.namespace)
         truth = _find(recording.truth, args.truth, args.bag, "ground truth")
         recorded = None
@@ -68,6 +64,7 @@ def run(args: argparse.Namespace) -> int:
         if recorded is None and inputs.radio is None:
             remedy = inputs.missing("paths") if args.bag or args.fuse else "give BAG or --estimates"
             raise InputError(f"no estimates, and no radio data to fuse: {remedy}")
+        check_output(args.output, force=args.force, inputs=[args.params, *recording.files])
         settings_known = recorded is None or bool(args.params or args.set)
         baselines = _baselines(inputs) if settings_known and not args.no_baselines else []
 

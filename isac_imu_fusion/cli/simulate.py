@@ -13,6 +13,7 @@ from isac_imu_fusion.cli.progress import progress_bar
 from isac_imu_fusion.cli.scenario_options import add_scenario_options, scenario_from
 from isac_imu_fusion.core.errors import OutputError, SettingsError
 from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.io.bag_files import METADATA
 from isac_imu_fusion.io.bag_writer import BARE_SUFFIXES, BagWriter
 from isac_imu_fusion.io.csv_cells import Column
 from isac_imu_fusion.io.output import check_output
@@ -86,6 +87,8 @@ def run(args: argparse.Namespace) -> int:
 def _check_folder(folder: Path, force: bool, recording: Path | None) -> None:
     if folder.suffix == ".csv" or folder.is_file():
         raise OutputError(f"a run is several CSV files, so name a folder, not {folder}")
+    if (folder / METADATA).exists():
+        raise OutputError(f"{folder} is a bag; name another folder, or give --format")
     used = [recording / FILE_NAMES["imu"]] if recording else []
     for name in (*FILE_NAMES.values(), TRUTH_NAME, PARAMS_NAME):
         check_output(folder / name, force=force, inputs=used)

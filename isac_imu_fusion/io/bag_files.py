@@ -26,7 +26,8 @@ def is_bag(path: Path | str) -> bool:
     """Whether a path is, or is meant to be, a bag rather than CSV data."""
     path = Path(path)
     if path.is_dir():
-        return (path / METADATA).exists() or bool(_in_folder(path))
+        has_csv_run = (path / "imu.csv").exists() or (path / "paths.csv").exists()
+        return (path / METADATA).exists() or (bool(_in_folder(path)) and not has_csv_run)
     if not path.exists() and partial_path(path).is_dir():
         return True
     if _STORAGE_NAME.fullmatch(path.name) or path.name == METADATA:
@@ -58,7 +59,7 @@ def storage_files(path: Path, notes: list[str]) -> list[Path]:
         path = path.parent
     if not path.is_dir():
         return [path]
-    if (listed := _listed(path, notes)) is not None:
+    if (listed := listed_files(path, notes)) is not None:
         if missing := [file.name for file in listed if not file.exists()]:
             raise InputError(
                 f"{path} lacks {', '.join(missing)}; to read the rest, remove its {METADATA}"
@@ -66,11 +67,13 @@ def storage_files(path: Path, notes: list[str]) -> list[Path]:
         return listed
     if not (files := _in_folder(path)):
         raise InputError(f"{path} is not a bag: it holds no .mcap, .db3 or .bag file")
+    if len(files) > 1 and not (path / METADATA).exists():
+        notes.append(f"{path} has no {METADATA}; its {len(files)} files are read in name order")
     return files
 
 
-def _listed(folder: Path, notes: list[str]) -> list[Path] | None:
-    """The rest of the metadata is also in the storage files, where all versions agree on it."""
+def listed_files(folder: Path, notes: list[str]) -> list[Path] | None:
+    """The files that the metadata names. All else in it is also in the files themselves."""
     if not (folder / METADATA).exists():
         return None
     try:

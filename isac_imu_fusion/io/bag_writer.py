@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from isac_imu_fusion.core.errors import InputError, OutputError
-from isac_imu_fusion.io.bag_files import METADATA, PARTIAL, is_bag, partial_path
+from isac_imu_fusion.io.bag_files import METADATA, PARTIAL, listed_files, partial_path
 from isac_imu_fusion.io.bag_types import serialize, typestore
 from isac_imu_fusion.io.output import check_output
 from isac_imu_fusion.io.topics import Topic
@@ -144,9 +144,10 @@ class BagWriter:
 
     def _replace_bag_in_folder(self, folder: Path) -> None:
         """Whatever else the user keeps in the old bag's folder stays."""
-        new = {file.replace(self._final / file.name) for file in list(folder.iterdir())}
-        for file in self._final.iterdir():
-            if file not in new and file.is_file() and is_bag(file) and file.suffix != ".bag":
+        old = listed_files(self._final, []) or []
+        new = [file.replace(self._final / file.name) for file in list(folder.iterdir())]
+        for file in old:
+            if file not in new and file.is_file():
                 file.unlink()
 
     @contextmanager

@@ -26,6 +26,7 @@ Table = dict[str, NDArray[Any]]
 LINE = "line number"  # the key of each row's line in the file
 BLOCK_CHARACTERS = 1 << 19
 
+_HOPELESS_LINES = 1000
 _PLAIN_QUOTES = re.compile(r'"([\w.+-]*)"')
 
 
@@ -56,6 +57,8 @@ def read_table(
             if len(table[LINE]):
                 rows += len(table[LINE])
                 yield table
+            elif not rows and parser.first_bad_time and parser.line > _HOPELESS_LINES:
+                break
         if not rows:
             raise InputError(parser.first_bad_time or f"{path} has a header but no rows")
 
@@ -90,17 +93,23 @@ class _Parser:
             with suppress(csv.Error):  # reading row by row names the line
                 self._mark = self._layout.decimal_mark(io.StringIO(block))
         try:
-            table = self._in_bulk(block.rstrip("\n"))
+            table = self._in_bulk(block.removesuffix("\n"))
+            self.line += len(table[LINE])
         except ValueError:
-            table = self._row_by_row(block.split("\n"))
-        self.line += block.count("\n")
+            lines = block.split("\n")
+            try:
+                table = self._in_bulk("\n".join(filter(None, lines)))
+                table[LINE] = self.line + np.flatnonzero(list(map(bool, lines)))
+            except ValueError:
+                table = self._row_by_row(lines)
+            self.line += len(lines) - 1
         return table
 
     def _in_bulk(self, text: str) -> Table:
         delimiter, mark = self._layout.delimiter, self._mark or "."
         if '"' in text:
             text = _PLAIN_QUOTES.sub(r"\1", text)
-        if delimiter == mark or '"' in text:
+        if delimiter == mark or '"' in text or not text:
             raise ValueError
         if delimiter == " ":
             text = "\n".join(" ".join(line.split()) for line in text.split("\n"))

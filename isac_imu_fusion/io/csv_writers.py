@@ -43,7 +43,7 @@ def csv_writer(
     """
     to_columns, header = _FORMATS[kind]
     left_out = () if optional_columns else _OPTIONAL_PATHS
-    with atomic_output(path, force=force) as temporary, temporary.open("wb") as file:
+    with atomic_output(path, force=force) as temporary, temporary.open("ab") as file:
         started = False
 
         def write_header(names: Sequence[str]) -> None:

@@ -96,15 +96,12 @@ class Inputs:
 
     def missing(self, sensor: str) -> str:
         """Why there is no `paths` or `imu` source, and what to do."""
-        places = (
-            [self._files[sensor]] if sensor in self._files else [self._run] if self._run else []
-        )
-        for place in places:
-            if place in self.bags:
-                found = self.bags[place].describe()
-                return f"{place} has no {SENSORS[sensor].type} messages (its topics: {found})"
-            return f"{place} holds no {FILE_NAMES[sensor]}"
-        return f"give a bag, or --{sensor} FILE"
+        if (place := self._files.get(sensor, self._run)) is None:
+            return f"give a bag, or --{sensor} FILE"
+        if place in self.bags:
+            found = self.bags[place].describe()
+            return f"{place} has no {SENSORS[sensor].type} messages (its topics: {found})"
+        return f"{place} holds no {FILE_NAMES[sensor]}"
 
     def frames(self, on_sequence: Callable[[int], None] | None = None) -> Iterator[Frames]:
         """The radio's paths; channel estimates go through the front end. It reports progress."""
@@ -153,7 +150,8 @@ class Inputs:
             return None
         tree, heard = TransformTree(), False
         for bag in self.bags.values():
-            names = [t.name for t in bag.topics.values() if t.name.endswith("tf_static")]
+            typed = (t.name for t in bag.topics.values() if t.type == topics.TF_STATIC.type)
+            names = [name for name in typed if name.endswith("tf_static")]
             for _, _, message in bag.messages(names, self.log):
                 tree.add(message)
                 heard = True
@@ -161,7 +159,7 @@ class Inputs:
             return None
         frame, base = self.imu_frame(), self.settings.output.base_frame
         mount = tree.mount_rpy(frame, f"{self._namespace}/{base}") or tree.mount_rpy(frame, base)
-        if mount is None:
+        if mount is None and frame.strip("/") != base:
             self.log.notes["mount"] = (
                 f"/tf_static does not join the IMU's frame {frame!r} to {base!r}, so the IMU is "
                 "taken to be upright, facing forward; else set imu.mount_rpy or output.base_frame"
@@ -172,10 +170,10 @@ class Inputs:
         if self._run is not None and not is_bag(self._run) and not self._run.is_dir():
             problem = "is not a bag or a folder" if self._run.exists() else "does not exist"
             raise InputError(f"{self._run} {problem}; CSV files go after --paths and --imu")
-        radio = [
-            name for name in ("paths", "channel") if name in self._files or name in self._names
-        ]
-        if not any(self._find(sensor) for sensor in radio or ("paths", "channel")):
+        asked = {*self._files, *self._names}
+        if {"paths", "channel"} <= self._files.keys():
+            raise InputError("give --paths or --channel, not both")
+        if "channel" in asked or not self._find("paths"):
             self._find("channel")
         self._find("imu")
         if wants_boot(self.settings):
@@ -190,8 +188,8 @@ class Inputs:
 
     def _find(self, sensor: str) -> bool:
         given = self._files.get(sensor)
-        if sensor == "channel" and given is None and is_bag(self._files.get("paths", "/dev/null")):
-            given = self._files["paths"]
+        if sensor == "channel":
+            given = given or self._files.get("paths")  # a bag or folder that holds no paths
         if (path := given or self._run) is None:
             return False
         if is_bag(path):

@@ -68,9 +68,11 @@ class Diagnostics:
     def __init__(self, node: SteppedNode, stream: FusionStream, sensors: Sensors) -> None:
         self._node, self._stream, self._sensors = node, stream, sensors
         timeout = stream.settings.output.silence_timeout
-        self._watches = {"radio": _TopicWatch(node, sensors.paths, topics.PATHS.type, timeout)}
-        if needs_imu(stream.settings):
-            self._watches["imu"] = _TopicWatch(node, sensors.imu, topics.IMU.type, timeout)
+        imu_timeout = timeout if needs_imu(stream.settings) else math.inf
+        self._watches = {
+            "radio": _TopicWatch(node, sensors.paths, topics.PATHS.type, timeout),
+            "imu": _TopicWatch(node, sensors.imu, topics.IMU.type, imu_timeout),
+        }
         self._status, self._nis = Status.INITIALISING, math.nan
         self._latency = self._losses_at = -math.inf
         self._losses = self._resets = self._frames = 0

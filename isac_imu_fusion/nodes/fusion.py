@@ -9,6 +9,7 @@ from std_srvs.srv import Trigger
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.jit import compilation_enabled
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.estimation.warmup import prepare_live
 from isac_imu_fusion.io import topics
@@ -25,6 +26,7 @@ from isac_imu_fusion.nodes.sensors import Sensors
 
 _DIAGNOSTICS_PERIOD = 1.0  # s
 _LONGEST_ODOMETRY_GAP = 1.0  # s
+_IDLE_POLL_PERIOD = 0.1  # s
 
 
 class FusionNode(SteppedNode):
@@ -55,6 +57,8 @@ class FusionNode(SteppedNode):
         self._diagnostics = Diagnostics(self, self._stream, self._sensors)
         self._diagnostics_timer = Every(_DIAGNOSTICS_PERIOD)
         self._unprocessed = False
+        self._period_ns, self._estimated_ns = to_ns(1.0 / output.rate), 0
+        self._idle_poll = Every(_IDLE_POLL_PERIOD)
         self.get_logger().info(
             f"{settings.estimator} estimator, "
             f"{'compiled' if compilation_enabled() else 'interpreted'}, "
@@ -65,7 +69,7 @@ class FusionNode(SteppedNode):
         if not self._audience.ready():
             return
         self._unprocessed |= self._sensors.feed()
-        if self._unprocessed and not self._sensors.awaiting_mount:
+        if self._unprocessed and not self._sensors.awaiting_mount and self._poll_is_due():
             self._unprocessed = False
             self._publish(self._stream.poll())
         if self._diagnostics_timer.due():
@@ -81,9 +85,15 @@ class FusionNode(SteppedNode):
         self.report()
         await_delivery(self.publishers, timeout=0.5)
 
+    def _poll_is_due(self) -> bool:
+        """A poll has a fixed cost, so frames that would not be published wait for one that is."""
+        newest_period = self._sensors.newest_frame_ns // self._period_ns
+        return newest_period != self._estimated_ns // self._period_ns or self._idle_poll.due()
+
     def _publish(self, estimates: Estimates) -> None:
         if not len(estimates):
             return
+        self._estimated_ns = int(estimates.stamp_ns[-1])
         picked = self._rows.pick(estimates.stamp_ns)
         if picked.any():
             kinds = self._stream.path_kinds()

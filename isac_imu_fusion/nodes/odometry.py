@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 
 import numpy as np
 
 from isac_imu_fusion.core.units import NS_PER_S
-from isac_imu_fusion.io.messages import Fields, encode_header, encode_vector
+from isac_imu_fusion.io.messages import Fields, encode_header
 from isac_imu_fusion.io.result_messages import UNMEASURED_VARIANCE
+from isac_imu_fusion.nodes.planar import planar_pose, pose_as_transform
 
 
 class Odometer:
@@ -39,7 +41,7 @@ class Odometer:
         step = (stamp_ns - last_ns) / NS_PER_S
         if 0.0 < step <= self._longest_step:
             turn = 0.5 * (last_yaw_rate + yaw_rate) * step
-            direction = complex(math.cos(self._yaw + turn / 2), math.sin(self._yaw + turn / 2))
+            direction = cmath.rect(1.0, self._yaw + turn / 2)
             self._position += 0.5 * (last_velocity + velocity) * direction * step
             self._yaw += turn
             self._yaw_std = min(math.pi, self._yaw_std + math.sqrt(variance[5]) * step)
@@ -58,20 +60,11 @@ class Odometer:
     def _pose(self) -> Fields:
         variance = np.full(6, UNMEASURED_VARIANCE)
         variance[:2], variance[5] = self._position_std**2, self._yaw_std**2
-        half = self._yaw / 2
-        pose = {
-            "position": encode_vector(self._position.real, self._position.imag),
-            "orientation": {"x": 0.0, "y": 0.0, "z": math.sin(half), "w": math.cos(half)},
-        }
+        pose = planar_pose(self._position, self._yaw)
         return {"pose": pose, "covariance": np.diag(variance).ravel()}
 
 
 def transform_of(odometry: Fields) -> Fields:
     """The /tf message that says the same as an Odometry message."""
-    pose = odometry["pose"]["pose"]
-    transform = {
-        "header": odometry["header"],
-        "child_frame_id": odometry["child_frame_id"],
-        "transform": {"translation": pose["position"], "rotation": pose["orientation"]},
-    }
-    return {"transforms": [transform]}
+    header, child = odometry["header"], odometry["child_frame_id"]
+    return {"transforms": [pose_as_transform(header, child, odometry["pose"]["pose"])]}

@@ -39,6 +39,7 @@ class Sensors:
         self._first_feed_ns = 0
         self.mount = "imu.mount_rpy"  # where the mounting comes from
         self.malformed = ""  # what was wrong with the last message that was skipped
+        self.newest_frame_ns = 0
         self.oldest_arrival_ns = 0  # of the radio messages last handed over
 
     def feed(self) -> bool:
@@ -82,6 +83,8 @@ class Sensors:
             if overloaded and arrival_ns < shed_before_ns:
                 self._stream.count("frames_shed", len(frames))
                 frames = _NO_FRAMES
+            if len(frames):
+                self.newest_frame_ns = int(frames.stamp_ns[-1])
             # Even a skipped message's number is passed on, or it would count as lost too.
             self._stream.add_frames(frames, message.sequence)
 

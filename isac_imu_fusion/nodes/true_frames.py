@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import math
+import cmath
 from collections.abc import Callable, Sequence
 
 from isac_imu_fusion.core.estimates import Truth
 from isac_imu_fusion.io.messages import Fields
 from isac_imu_fusion.io.topics import BASE_FRAME, IMU_FRAME, MAP_FRAME
 from isac_imu_fusion.io.transforms import encode_transform
+from isac_imu_fusion.nodes.planar import planar_transform
 
 
 class TrueFrames:
@@ -17,30 +18,25 @@ class TrueFrames:
     def __init__(self, first: Truth, frame: Callable[[str], str], body_frame: str) -> None:
         self._frame = frame
         self._body = frame(body_frame)
-        self._x, self._y = first.tx_position[0].tolist()
+        self._origin, self._rx = complex(*first.tx_position[0]), complex(*first.rx_position[0])
         self._yaw = float(first.tx_yaw[0])
-        self._rx = first.rx_position[0].tolist()
 
     def static(self, mount_rpy: Sequence[float]) -> Fields:
         """The message for /tf_static."""
-        frame, origin = self._frame, (self._x, self._y, 0.0)
+        frame = self._frame
         transforms = [
-            encode_transform(0, MAP_FRAME, frame("rx"), xyz=(*self._rx, 0.0)),
-            encode_transform(0, MAP_FRAME, frame("odom"), xyz=origin, rpy=(0.0, 0.0, self._yaw)),
+            planar_transform(0, MAP_FRAME, frame("rx"), self._rx),
+            planar_transform(0, MAP_FRAME, frame("odom"), self._origin, self._yaw),
             encode_transform(0, frame(BASE_FRAME), frame(IMU_FRAME), rpy=mount_rpy),
         ]
         return {"transforms": transforms}
 
     def moving(self, truth: Truth) -> list[Fields]:
         """A message for /tf per row."""
-        cos, sin = math.cos(self._yaw), math.sin(self._yaw)
-        messages = []
-        columns = (truth.stamp_ns.tolist(), truth.tx_position.tolist(), truth.tx_yaw.tolist())
-        for stamp, (x, y), yaw in zip(*columns, strict=True):
-            east, north = x - self._x, y - self._y
-            xyz = (cos * east + sin * north, cos * north - sin * east, 0.0)
-            pose = encode_transform(
-                stamp, self._frame("odom"), self._body, xyz=xyz, rpy=(0.0, 0.0, yaw - self._yaw)
-            )
-            messages.append({"transforms": [pose]})
-        return messages
+        odom, to_odom = self._frame("odom"), cmath.rect(1.0, -self._yaw)
+        positions = [(complex(*xy) - self._origin) * to_odom for xy in truth.tx_position.tolist()]
+        yaws = (truth.tx_yaw - self._yaw).tolist()
+        return [
+            {"transforms": [planar_transform(stamp, odom, self._body, position, yaw)]}
+            for stamp, position, yaw in zip(truth.stamp_ns.tolist(), positions, yaws, strict=True)
+        ]

@@ -31,7 +31,7 @@ class WatcherNode(SteppedNode):
         self._diagnostics = Inbox(self, topics.DIAGNOSTICS.name, topics.DIAGNOSTICS.type)
         self.counts: dict[str, int] = {}  # the fusion node's latest
         self.warnings: dict[str, str] = {}
-        self.frames = 0
+        self.frames = 0  # that it has taken in
 
     def step(self) -> None:
         self._collect()
@@ -42,6 +42,11 @@ class WatcherNode(SteppedNode):
     def close(self) -> None:
         self._collect()
         self._release(2**63)
+
+    def latest_ns(self) -> int:
+        """The newest stamp that has been heard and not yet shown; 0 if there is none."""
+        self._collect()
+        return max((header_ns(held[-1]) for held in self._held if held), default=0)
 
     def _collect(self) -> None:
         for held, inbox in zip(self._held, self._inboxes, strict=True):

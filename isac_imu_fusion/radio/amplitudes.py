@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Bools, Complexes, Floats
+from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
 from isac_imu_fusion.radio.tracks import Tracks
 
 _LEAST_RIDGE, _MOST_RIDGE = 1e-5, 0.01
@@ -31,15 +31,7 @@ class Amplitudes:
     ) -> None:
         count = drift.shape[1]
         self.visible = np.ones(drift.shape, bool) if visible is None else visible
-        normal = gram[:count, :count] + np.diag(ridge)
-        if visible is None:
-            inverse = np.linalg.inv(normal)[None]
-        else:
-            pairs = visible[:, :, None] & visible[:, None, :]
-            inverse = np.linalg.inv(np.where(pairs, normal, np.eye(count))) * pairs
-        # How a path's shift shows in the amplitudes, and what of it they cannot absorb.
-        self._absorbed = gram[count:, :count] @ inverse
-        self._stiffness = gram[count:, count:] - self._absorbed @ gram[:count, count:]
+        inverse, self._absorbed, self._stiffness = _solvers(gram, ridge, visible)
         self.dilution: Floats = np.einsum("fii->fi", inverse).real + 1e-12
         # The path on the frame's peak is what timing was taken from, so timing cannot excuse it.
         self._anchor = np.abs(correlation[:, :count]).argmax(axis=1)
@@ -110,14 +102,13 @@ def fit_visible(
     """The fit of only those paths that each frame holds, and the noise with its misfit."""
     # A loose prior on the amplitudes keeps a weak path from standing in for a strong neighbour.
     power = tracks.facts["level"] ** 2
-    ridge = _LEAST_RIDGE + np.minimum(noise.min() / (2.0 * power + 1e-100), _MOST_RIDGE) * (
-        power > 0
-    )
+    prior = noise.min() / (2.0 * np.where(power > 0.0, power, np.inf))
+    ridge = _LEAST_RIDGE + np.minimum(prior, _MOST_RIDGE)
     fit = Amplitudes(correlation, gram, drift, ridge)
     noise = noise + _MISFIT_LEAKAGE * np.maximum(fit.misfit().max(axis=1) - 8.0 * noise, 0.0)
     usual = power / noise[:, None]
     threshold = np.clip(usual / 4.0, _WEAK_THRESHOLD, _STRONG_THRESHOLD)
-    coupled = tracks.separations() < _COUPLED_BINS
+    coupled = tracks.separations < _COUPLED_BINS
     strongest = np.abs(correlation[:, : len(tracks)]).max(axis=1) ** 2
     empty = strongest < _ANY_PATH_THRESHOLD * noise
     while True:
@@ -131,6 +122,27 @@ def fit_visible(
             weaker = weak[:, None, :] & coupled & (merit[:, None, :] < merit[:, :, None])
             weak &= ~weaker.any(axis=2)
         fit = Amplitudes(correlation, gram, drift, ridge, fit.visible & ~weak)
+
+
+def _solvers(gram: Complexes, ridge: Floats, visible: Bools | None) -> tuple[Complexes, ...]:
+    """[frame, path, path] matrices, with one for all frames where every path takes part.
+
+    They are the normal matrix's inverse, how a path's shift shows in the amplitudes, and what
+    of that shift the amplitudes cannot absorb.
+    """
+    count = len(ridge)
+    normal = gram[:count, :count] + np.diag(ridge)
+    pattern: Ints | slice = slice(None)
+    if visible is None:
+        inverse = np.linalg.inv(normal)[None]
+    else:
+        codes = visible @ (1 << np.arange(count, dtype=np.int64))
+        _, first, pattern = np.unique(codes, return_index=True, return_inverse=True)
+        pairs = visible[first, :, None] & visible[first, None, :]
+        inverse = np.linalg.inv(np.where(pairs, normal, np.eye(count))) * pairs
+    absorbed = gram[count:, :count] @ inverse
+    stiffness = gram[count:, count:] - absorbed @ gram[:count, count:]
+    return inverse[pattern], absorbed[pattern], stiffness[pattern]
 
 
 def _rows(vectors: Complexes, matrices: Complexes) -> Complexes:

@@ -7,6 +7,7 @@ frequency at which an error of delay leaves a path's phase unchanged.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -19,6 +20,15 @@ MIN_SUBCARRIERS = 24
 MAX_SUBCARRIERS = 16_384
 _PIECE = 26_000  # values
 _GROUP = 32  # a phase ramp is the product of one across groups and one within a group
+
+
+class Shapes(NamedTuple):
+    """Unit paths on the grid, followed by their derivatives by the delay."""
+
+    delays: Floats
+    rows: Samples  # [shape, subcarrier]
+    correlator: Samples  # [subcarrier, shape]; takes a lone path to its amplitude
+    gram: Complexes  # the shapes' correlations with each other
 
 
 class Band:
@@ -43,6 +53,7 @@ class Band:
         self._weight = np.zeros(width, np.float32)
         self._weight[self._slots] = 1.0
         self._arranged = np.zeros((0, width), np.complex64)  # reused: fresh memory is slow
+        self._shapes: Shapes | None = None
 
     def arrange(self, channel: Complexes) -> Samples:
         """Channel estimates on the grid, with zeros in its gaps; valid until the next call."""
@@ -56,7 +67,7 @@ class Band:
         return arranged
 
     def pieces(self, frames: int) -> Iterator[slice]:
-        """Runs of frames whose working arrays stay in the cache; large ones cost twice as much."""
+        """Runs of frames whose working arrays stay in the cache."""
         length = max(4, _PIECE // len(self._weight))
         return (slice(start, start + length) for start in range(0, frames, length))
 
@@ -76,33 +87,31 @@ class Band:
         response = impulse_response(aligned, size)
         return np.concatenate((response[:, -before:], response[:, : after + 1]), axis=1)
 
-    def advance(self, arranged: Samples, timing: Floats) -> Samples:
-        """Each frame made earlier by its own number of bins."""
+    def advanced(self, arranged: Samples, timing: Floats) -> Iterator[tuple[slice, Samples]]:
+        """The pieces, with each frame made earlier by its own number of bins."""
         turns = timing[:, None] * self._ramp_positions
         factors = phasors((turns - np.rint(turns)).astype(np.float32))
-        ramp = (factors[:, _GROUP:, None] * factors[:, None, :_GROUP]).reshape(arranged.shape)
-        ramp *= arranged
-        return ramp
+        for piece in self.pieces(len(arranged)):
+            ramp = factors[piece, _GROUP:, None] * factors[piece, None, :_GROUP]
+            aligned = ramp.reshape(len(ramp), -1)
+            aligned *= arranged[piece]
+            yield piece, aligned
 
-    def shapes(self, delays: Floats) -> Samples:
-        """Unit paths at these delays, and below them their derivatives by the delay."""
-        paths = phasors(-delays.astype(np.float32)[:, None] * self._position) * self._weight
-        return np.concatenate((paths, paths * (np.complex64(-2j * np.pi) * self._position)))
+    def shapes(self, delays: Floats) -> Shapes:
+        """Those of paths at these delays. A block asks for the same ones twice."""
+        if self._shapes is None or not np.array_equal(self._shapes.delays, delays):
+            paths = phasors(-delays.astype(np.float32)[:, None] * self._position) * self._weight
+            rows = np.concatenate((paths, paths * (np.complex64(-2j * np.pi) * self._position)))
+            exact = rows.astype(np.complex128)  # close paths need the precision
+            gram = exact @ exact.conj().T / self.count
+            correlator = np.ascontiguousarray(rows.conj().T * np.float32(1.0 / self.count))
+            self._shapes = Shapes(delays.copy(), rows, correlator, gram)
+        return self._shapes
 
-    def correlator(self, shapes: Samples) -> Samples:
-        """The matrix that takes a lone path's frame, through its own shape, to its amplitude."""
-        return shapes.conj().T * np.float32(1.0 / self.count)
-
-    def correlate(self, arranged: Samples, timing: Floats, shapes: Samples) -> Complexes:
+    def correlate(self, arranged: Samples, timing: Floats, shapes: Shapes) -> Complexes:
         """[frame, shape], after each frame has been advanced by its timing."""
-        correlator = self.correlator(shapes)
-        pieces = (self.advance(arranged[at], timing[at]) for at in self.pieces(len(arranged)))
-        return np.concatenate([piece @ correlator for piece in pieces], dtype=np.complex128)
-
-    def gram(self, shapes: Samples) -> Complexes:
-        """The shapes' correlations with each other, in double precision for close paths."""
-        exact = shapes.astype(np.complex128)
-        return exact @ exact.conj().T / self.count
+        parts = [piece @ shapes.correlator for _, piece in self.advanced(arranged, timing)]
+        return np.concatenate(parts, dtype=np.complex128)
 
 
 def grid_spacing(ordered: Floats) -> float:

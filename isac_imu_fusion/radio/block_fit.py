@@ -16,7 +16,7 @@ from isac_imu_fusion.radio.ofdm import Samples
 from isac_imu_fusion.radio.timing import find_timing
 from isac_imu_fusion.radio.tracks import Tracks
 
-MAX_TRACKS = 64
+MAX_TRACKS = 63  # a frame's visible paths are coded in one integer
 MIN_SEPARATION = 0.15  # bins; a second path any closer than this is not split off
 _ITERATIONS = 6
 _BIRTHS_PER_BLOCK = 12
@@ -115,7 +115,7 @@ class BlockFitter:
         if delay is not None:
             return delay
         # A close neighbour hardly shows in the residual, but pulls a track to and fro.
-        alone = (fit.tracks.separations() > 2.0 * _SPLIT).all(axis=1)
+        alone = (fit.tracks.separations > 2.0 * _SPLIT).all(axis=1)
         for host in fit.tracks.delay[fit.strained & alone]:
             for delay in (host + _SPLIT, host - _SPLIT):
                 if np.abs(barred - delay).min() > 0.8 * _SPLIT:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ MAX_BLOCK_FRAMES = 256
 
 def cut(frames: ChannelFrames, start: int, stop: int) -> ChannelFrames:
     """A run of frames with their beam reports."""
-    reports = slice(*np.searchsorted(frames.beam_frame, [start, stop]))
+    reports = slice(*frames.beam_frame.searchsorted((start, stop)))
     return ChannelFrames(
         frames.stamp_ns[start:stop],
         frames.frequencies,
@@ -47,14 +46,10 @@ def checked(frames: ChannelFrames) -> ChannelFrames:
             f"beam_frame runs from {frame.min()} to {frame.max()}, "
             f"but the frames count from 0 to {len(frames) - 1}"
         )
-    order = np.argsort(frame, kind="stable")
-    order = order[np.isfinite(delay[order]) & np.isfinite(aod[order])]
-    return replace(
-        frames,
-        beam_frame=frame[order].astype(np.int64),
-        beam_delay=delay[order],
-        beam_aod=aod[order],
-    )
+    order = frame.argsort(kind="stable")
+    order = order[np.isfinite(delay + aod)[order]]
+    beams = frame[order].astype(np.int64), delay[order], aod[order]
+    return ChannelFrames(frames.stamp_ns, frames.frequencies, frames.channel, *beams)
 
 
 class Blocks:
@@ -98,10 +93,10 @@ class Blocks:
 
     def _block_length(self, stamps: Ints) -> int:
         """How many of these frames make the next block; 0 if more may follow."""
-        elapsed, step = stamps[1:] - stamps[:1], np.diff(stamps)
+        elapsed, step = stamps[1:] - stamps[:1], stamps[1:] - stamps[:-1]
         outside = (step < 0) | (elapsed >= self._duration_ns)
         # Ending on the last frame that fits saves waiting for the next message.
-        ends = np.flatnonzero(outside | (elapsed + 1.5 * step > self._duration_ns))
+        ends = (outside | (elapsed + 1.5 * step > self._duration_ns)).nonzero()[0]
         if len(ends):
             return int(ends[0]) + (1 if outside[ends[0]] else 2)
         return MAX_BLOCK_FRAMES if len(stamps) == MAX_BLOCK_FRAMES else 0

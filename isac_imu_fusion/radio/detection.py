@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isac_imu_fusion.core.arrays import Bools, Floats
-from isac_imu_fusion.radio.band import Band
+from isac_imu_fusion.radio.band import Band, Shapes
 from isac_imu_fusion.radio.ofdm import Samples
 
 _ALLOWANCE = 6.0  # the SNR that a frame must pass to count towards a new path
@@ -26,7 +26,7 @@ class Residual:
     """
 
     def __init__(
-        self, band: Band, reach: float, arranged: Samples, timing: Floats, shapes: Samples
+        self, band: Band, reach: float, arranged: Samples, timing: Floats, shapes: Shapes
     ) -> None:
         # Interpolation leaves an image of each path half the delay range away: stay clear of it.
         before, after = (
@@ -36,17 +36,15 @@ class Residual:
         samples = np.arange(-before, after + 1)
         self._delay = samples * band.response_step
         self._in_reach = np.abs(self._delay) <= reach
-        self.gram = band.gram(shapes)
-        spread = band.near_response(shapes, before, after)
-        inverse = np.linalg.inv(self.gram + 1e-9 * np.eye(len(shapes)))
+        self.gram = shapes.gram
+        spread = band.near_response(shapes.rows, before, after)
+        inverse = np.linalg.inv(self.gram + 1e-9 * np.eye(len(spread)))
         free = 1.0 - (spread.conj() * (inverse @ spread)).real.sum(axis=0) / band.count**2
         scale = ((np.abs(free) + 0.003) ** -0.5 / band.count).astype(np.float32)
-        correlator = band.correlator(shapes)
-        self.correlation = np.empty((len(arranged), len(shapes)), np.complex128)
+        self.correlation = np.empty((len(arranged), len(spread)), np.complex128)
         self._size = np.empty((len(arranged), len(samples)), np.float32)
-        for piece in band.pieces(len(arranged)):
-            aligned = band.advance(arranged[piece], timing[piece])
-            self.correlation[piece] = aligned @ correlator
+        for piece, aligned in band.advanced(arranged, timing):
+            self.correlation[piece] = aligned @ shapes.correlator
             rest = band.near_response(aligned, before, after)
             rest -= (self.correlation[piece] @ inverse).astype(np.complex64) @ spread
             np.multiply(np.abs(rest), scale, out=self._size[piece])
@@ -66,9 +64,8 @@ class Residual:
         around = self._clear & (np.abs(self._delay - self._delay[best]) < _LOCAL_BINS)
         if around.sum() >= _LOCAL_BINS:
             noise = np.maximum(noise, self._floor(around))
-        excess = np.maximum(
-            (self._size[frames, best] / np.sqrt(noise[frames])) ** 2 - _ALLOWANCE, 0.0
-        ).sum()
+        snr = (self._size[frames, best] / np.sqrt(noise[frames])) ** 2
+        excess = np.maximum(snr - _ALLOWANCE, 0.0).sum()
         return float(self._delay[best]) if min(excess, score[best]) >= _THRESHOLD else None
 
     def _floor(self, samples: Bools) -> Floats:

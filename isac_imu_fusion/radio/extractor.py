@@ -123,15 +123,15 @@ class Extractor:
         noise = np.maximum(fit.noise, 1e-12 * amplitudes.power.max(axis=1))[:, None]
         if self._settings.method == "peaks":
             los = fit.tracks.delay.min()
-            bins = self._band.shapes(los + np.rint(fit.tracks.delay - los))[: len(fit.tracks)]
-            value = self._band.correlate(arranged, fit.timing, bins)
+            bins = self._band.shapes(los + np.rint(fit.tracks.delay - los))
+            value = self._band.correlate(arranged, fit.timing, bins)[:, : len(fit.tracks)]
             return value, noise / (2.0 * np.abs(value) ** 2 + 1e-300)
         crowded = fit.tracks.facts["crowded"] > 0.0
         if crowded.any():
             misfit = amplitudes.misfit().sum(axis=0) / (amplitudes.visible.sum(axis=0) + 1e-9)
             noise = noise + _HIDDEN_PATH_GAIN * crowded * misfit
         variance = amplitudes.phase_variance(noise)
-        merged = fit.tracks.separations() < 2.0 * MIN_SEPARATION
+        merged = fit.tracks.separations < 2.0 * MIN_SEPARATION
         if merged.any():
             # A path this close may be part of the amplitude even where it was not told apart.
             power = fit.tracks.facts["level"] ** 2 * fit.tracks.recent()

@@ -38,7 +38,7 @@ class Roster:
         for new in np.flatnonzero(seen & (facts["id"] == UNNAMED)):
             lost = tracks.within_reach(new) & ~seen & (facts["id"] != UNNAMED)
             if lost.any():
-                old = int(np.where(lost, tracks.separations()[new], np.inf).argmin())
+                old = int(np.where(lost, tracks.separations[new], np.inf).argmin())
                 for name in ("id", "aod", "blocks", "age"):
                     facts[name][new] = facts[name][old]
                 facts["id"][old], keep[old] = UNNAMED, False
@@ -89,7 +89,7 @@ class Roster:
 def unresolved(tracks: Tracks, resolution: float) -> Bools:
     """Tracks that hide another path, or lie too close to one that was seen lately."""
     facts = tracks.facts
-    close = (tracks.separations() < resolution) & tracks.recent()
+    close = (tracks.separations < resolution) & tracks.recent()
     flagged: Bools = close.any(axis=1) | (facts["crowded"] > 0.0)
     return flagged
 

@@ -83,9 +83,8 @@ class _Search:
         scatter = np.sqrt((duty * (1.0 - duty)) @ (present - absent) ** 2)
         self._least_pattern = absent.sum() + duty @ (present - absent) - max(4.0, 1.8 * scatter)
         self._shapes = band.shapes(tracks.delay)
-        self._gram = band.gram(self._shapes)
         count = len(tracks)
-        self._inverse = np.linalg.inv(self._gram[:count, :count] + 0.003 * np.eye(count))
+        self._inverse = np.linalg.inv(self._shapes.gram[:count, :count] + 0.003 * np.eye(count))
         self._score = np.full(frames, -np.inf)
         self._explained = np.zeros(frames)
         self.timing = np.zeros(frames)
@@ -96,7 +95,7 @@ class _Search:
         self, frames: Ints, arranged: Samples, delay: Floats, peak: Floats, track: int, rank: int
     ) -> None:
         """Try this track as the peak that these frames have at `delay`."""
-        tracks, gram, count = self._tracks, self._gram, len(self._tracks)
+        tracks, gram, count = self._tracks, self._shapes.gram, len(self._tracks)
         timing = delay - tracks.delay[track]
         correlation = self._band.correlate(arranged, timing, self._shapes)
         amplitude = correlation[:, :count] @ self._inverse

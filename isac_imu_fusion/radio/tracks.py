@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,7 +99,7 @@ class Tracks:
     def updated(self, guess: Floats, information: Floats, gradient: Floats) -> Tracks:
         """The posterior, from a likelihood's curvature and slope at the state `guess`."""
         prior, recent = self.covariance, self.recent()
-        crossing = ((self.separations() < _CROSSING) & recent).any(axis=1) & recent
+        crossing = ((self.separations < _CROSSING) & recent).any(axis=1) & recent
         if crossing.any():
             # Frames that cannot tell two paths apart bias both, so they mostly coast past.
             error = np.outer(np.square(_CROSSING_ERROR), crossing).ravel()
@@ -112,6 +113,7 @@ class Tracks:
         state = self.state + np.clip(change, -reach, reach)
         return replace(self, state=state, covariance=0.5 * (covariance + covariance.T))
 
+    @cached_property
     def separations(self) -> Floats:
         """[track, track] in bins, with infinity on the diagonal."""
         apart = np.abs(self.delay[:, None] - self.delay)
@@ -128,5 +130,5 @@ class Tracks:
         variance = self.covariance.diagonal()[: len(self)]
         spread = variance + variance[track] - 2.0 * self.covariance[track, : len(self)]
         reach = np.minimum(4.0 * np.sqrt(np.abs(spread)) + 0.1, 2.0)
-        near: Bools = self.separations()[track] < reach
+        near: Bools = self.separations[track] < reach
         return near

@@ -161,3 +161,12 @@ def test_a_stopped_command_leaves_no_traceback_and_no_file(tmp_path, stop):
         assert process.communicate()[1] == b""
     assert process.returncode == 128 + stop
     assert not list(tmp_path.iterdir())
+
+
+def test_a_missing_library_is_named(run, output, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "rosbags", None)
+    assert command("fuse", run / "run.mcap", "-o", output) == 1
+    assert "pip install 'rosbags" in capsys.readouterr().err
+    monkeypatch.setitem(sys.modules, "isac_imu_fusion.cli.check", None)
+    assert command("check") == 1
+    assert "is missing; install it" in capsys.readouterr().err

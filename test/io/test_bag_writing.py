@@ -165,14 +165,14 @@ def test_an_interruption_keeps_a_recording_and_nothing_else(tmp_path, recording)
 def test_force_replaces_a_bag_but_none_of_the_users_other_files(tmp_path):
     path = tmp_path / "run"
     small_bag(path, 1, storage="sqlite3")
-    (path / "notes.txt").write_text("rain")
+    (path / "other.db3").write_text("rain")
     with pytest.raises(OutputError, match="--force"):
         small_bag(path, 2)
     small_bag(path, 3, force=True)
     assert count_in(path) == 3
     assert sorted(file.name for file in path.iterdir()) == [
         "metadata.yaml",
-        "notes.txt",
+        "other.db3",
         "run.mcap",
     ]
     with pytest.raises(OutputError, match="not a bag"):

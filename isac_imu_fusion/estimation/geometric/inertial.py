@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import numpy as np
-from scipy.signal import lfilter
 
 from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.jit import compiled, kernel
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS
 
 _MAX_SAMPLES = 200_000
-_VIBRATION_MEMORY = 0.97  # per sample
+_SCATTER_SAMPLES = 30.0
 _BLIND_TIME = 1.0  # s without samples, after which the uncertainty grows at a steady rate
+
+# Columns of a sample. The noise is a variance per second, which _VARIANCE integrates.
+_VALUE, _NOISE, _INTEGRAL, _VARIANCE, _SCATTER, _SEEN, _COLUMNS = range(7)
+
+Span = TypeVar("Span", float, Floats)
 
 
 class Integrator:
     """One IMU axis: interpolated between samples, and held across gaps with growing variance.
 
-    The noise is the stated one, or what the sample-to-sample scatter shows if that is clearly
+    The noise is the stated one, or what the sample-to-sample scatter shows if that is
     more: on a vehicle, vibration dwarfs the data sheet's figure.
     """
 
@@ -25,37 +32,18 @@ class Integrator:
         self._density_squared = noise_density**2
         self._blind_variance = blind_std**2
         self._stamps: Ints = np.zeros(0, np.int64)
-        # Per sample: the value, the noise's variance per second, and the integrals of both.
-        self._samples: Floats = np.zeros((0, 4))
-        self._scatter = np.zeros(1)
+        self._samples: Floats = np.zeros((0, _COLUMNS))
+        self._accumulate = compiled(accumulate)
 
     def add(self, stamp_ns: Ints, value: Floats, stated_variance: Floats) -> None:
         """Append samples; a stated variance of zero stands for the configured noise."""
-        if len(stamp_ns) and not len(self._stamps):
-            self._stamps = stamp_ns[:1]
-            self._samples = np.array([[value[0], self._density_squared, 0.0, 0.0]])
-            stamp_ns, value, stated_variance = stamp_ns[1:], value[1:], stated_variance[1:]
-        if not len(stamp_ns):
-            return
-        last = self._samples[-1]
-        gap_ns = stamp_ns - np.concatenate((self._stamps[-1:], stamp_ns[:-1]))
-        gap, joined = gap_ns * 1e-9, gap_ns <= IMU_GAP_NS
-        previous = np.concatenate((last[:1], value[:-1]))
-        change = (value - previous) * joined
-        scatter, self._scatter = lfilter(
-            [1.0 - _VIBRATION_MEMORY], [1.0, -_VIBRATION_MEMORY], 0.5 * change**2 * gap,
-            zi=self._scatter,
-        )  # fmt: skip
-        stated = np.where(joined & (stated_variance > 0), stated_variance * gap, 0.0)
-        noise = np.maximum(np.where(stated > 0, stated, self._density_squared), scatter)
-        held_noise = np.concatenate((last[1:2], noise[:-1]))
-        added = np.empty((len(gap) + 1, 4))
-        added[0], added[1:, 0], added[1:, 1] = last, value, noise
-        added[1:, 2] = (previous + 0.5 * change) * gap
-        added[1:, 3] = held_noise * gap + ~joined * self._blind(gap)
-        np.cumsum(added[:, 2:], axis=0, out=added[:, 2:])
+        added = np.zeros((len(value), _COLUMNS))
+        added[:, _VALUE], added[:, _NOISE] = value, stated_variance
         self._stamps = np.concatenate((self._stamps[-_MAX_SAMPLES:], stamp_ns))
-        self._samples = np.concatenate((self._samples[-_MAX_SAMPLES:], added[1:]))
+        self._samples = np.concatenate((self._samples[-_MAX_SAMPLES:], added))
+        self._accumulate(
+            self._stamps, self._samples, len(added), self._density_squared, self._blind_variance
+        )
 
     def drop_before(self, stamp_ns: int) -> None:
         """Forget the samples that times from `stamp_ns` on do not need."""
@@ -85,22 +73,48 @@ class Integrator:
         stamp_ns = np.maximum(stamp_ns, self._stamps[0])
         index = self._stamps.searchsorted(stamp_ns, "right") - 1
         following = np.minimum(index + 1, len(self._stamps) - 1)
-        value, noise, integral, variance = self._samples[index].T
+        value, noise, integral, variance = self._samples[index, :_SCATTER].T
         gap_ns = self._stamps[following] - self._stamps[index]
         joined = (gap_ns > 0) & (gap_ns <= IMU_GAP_NS)
         gap = np.where(joined, gap_ns, IMU_GAP_NS) * 1e-9
         elapsed = (stamp_ns - self._stamps[index]) * 1e-9
-        change = (self._samples[following, 0] - value) * joined * elapsed / gap
+        change = (self._samples[following, _VALUE] - value) * joined * elapsed / gap
         blind = elapsed * ~joined
         return (
             integral + (value + 0.5 * change) * elapsed,
-            variance + noise * elapsed + self._blind(blind),
+            variance + noise * elapsed + self._blind_variance * _blind_growth(blind),
             value + change,
             noise / gap + self._blind_variance * np.minimum(blind, _BLIND_TIME) ** 2,
         )
 
-    def _blind(self, elapsed: Floats) -> Floats:
-        """The variance of the integral of a value that has been held for so long."""
-        early = np.minimum(elapsed, _BLIND_TIME)
-        growth: Floats = early**4 / 4.0 + (elapsed - early) * _BLIND_TIME**3
-        return self._blind_variance * growth
+
+@kernel
+def accumulate(
+    stamp_ns: Ints, samples: Floats, added: int, density_squared: float, blind_variance: float
+) -> None:
+    """Complete the last rows, which come with a value and, for their noise, a stated variance."""
+    for index in range(len(samples) - added, len(samples)):
+        sample, last = samples[index], samples[index - 1]
+        stated, sample[_NOISE] = sample[_NOISE], density_squared
+        if index == 0:
+            continue
+        gap_ns = stamp_ns[index] - stamp_ns[index - 1]
+        gap = gap_ns * 1e-9
+        sample[_INTEGRAL] = last[_INTEGRAL] + last[_VALUE] * gap
+        sample[_VARIANCE] = last[_VARIANCE] + last[_NOISE] * gap
+        if gap_ns > IMU_GAP_NS:
+            sample[_VARIANCE] += blind_variance * _blind_growth(gap)
+            continue
+        change = sample[_VALUE] - last[_VALUE]
+        sample[_INTEGRAL] += 0.5 * change * gap
+        sample[_SEEN] = min(last[_SEEN] + 1.0, _SCATTER_SAMPLES)
+        sample[_SCATTER] = last[_SCATTER] + (0.5 * change**2 * gap - last[_SCATTER]) / sample[_SEEN]
+        sample[_NOISE] = max(stated * gap if stated > 0.0 else density_squared, sample[_SCATTER])
+
+
+@kernel
+def _blind_growth(elapsed: Span) -> Span:
+    """The variance of the integral of a value held for so long, if it drifts by one a second."""
+    early = np.minimum(elapsed, _BLIND_TIME)
+    growth: Span = early**4 / 4.0 + (elapsed - early) * _BLIND_TIME**3
+    return growth

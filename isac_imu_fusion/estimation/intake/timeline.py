@@ -17,6 +17,7 @@ JUMP_BACK_NS = 400_000_000  # a sample that is less far behind is merely late
 JUMP_AHEAD_NS = 5_000_000_000  # a shorter silence is merely a gap
 _ORDINARY_STEP_NS = 50_000_000  # a longer step is believed only once more samples follow it
 _LIMIT_NS = 2**62  # beyond it, differences of stamps would overflow
+_ONE_BY_ONE = 256  # the longest batch that is gone through sample by sample
 
 # What it takes to believe a step. The span is longer than one message of frames, so that a single
 # wild header stamp is no jump.
@@ -56,14 +57,17 @@ class Timeline(Generic[Batch]):
 
     def push(self, batch: Batch) -> list[Piece[Batch]]:
         """The samples that are now accepted. Some may be held until later ones bear them out."""
-        if self._held is not None:
-            batch, self._held = type(batch).concatenate([self._held, batch]), None
-        elif self._latest is not None and abs(self._latest) < _LIMIT_NS:
+        if self._held is None and self._latest is not None and abs(self._latest) < _LIMIT_NS:
             steps = batch.stamp_ns - np.concatenate(([self._latest], batch.stamp_ns[:-1]))
             if steps.min() > 0 and steps.max() <= _ORDINARY_STEP_NS:
                 self._latest, self._step = int(batch.stamp_ns[-1]), int(steps[-1])
                 self._restarted, self.dropped_in_a_row = False, 0
                 return [Piece(batch, False)]
+        if len(batch) > _ONE_BY_ONE:  # most of it is likely to be clean
+            cut = len(batch) // 2
+            return self.push(batch[:cut]) + self.push(batch[cut:])
+        if self._held is not None:
+            batch, self._held = type(batch).concatenate([self._held, batch]), None
         return self._sort_out(batch)
 
     def flush(self) -> list[Piece[Batch]]:

@@ -10,6 +10,7 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Ints
 from isac_imu_fusion.core.estimates import NO_TARGET, Estimates, Truth
 from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.io.result_messages import Decimator
 
 _BLOCK_NS = NS_PER_S
 _WAIT_NS = 30 * NS_PER_S  # how long estimates are kept for a truth that has not begun
@@ -56,9 +57,9 @@ class Pairing:
             truth = truth[:frames]
             rows = estimates.stamp_ns.searchsorted(truth.stamp_ns[-1])
             self._estimates = [estimates[rows:]] if rows < len(estimates) else []
-            # One stamp beyond the block shows whether its last frames lie in a gap.
+            # Rows beyond the block show the rate, and whether its last frames lie in a gap.
             beyond = estimates.stamp_ns.searchsorted(truth.stamp_ns[-1] + _MAX_OFFSET_NS, "right")
-            truth, estimates = self._pair(truth, estimates[: beyond + 1], rows)
+            truth, estimates = self._pair(truth, estimates[: beyond + 64], rows)
             if len(truth):
                 yield truth, self._with_true_ids(estimates, truth)
 
@@ -71,12 +72,15 @@ class Pairing:
         nearest = _nearest(stamps, truth.stamp_ns)
         offset = np.abs(nearest - truth.stamp_ns)
         paired = offset < min(_MAX_OFFSET_NS, step / 2, _step(truth.stamp_ns) / 2)
-        thinned = ~paired & (offset <= 0.75 * step) & (step > 1.5 * _step(truth.stamp_ns))
+        scored = np.ones(len(truth), np.bool_)
+        if step > 1.5 * _step(truth.stamp_ns):  # so gaps, too, count once for each of their steps
+            one_a_step = Decimator(NS_PER_S / step).pick(truth.stamp_ns)
+            scored = paired | (one_a_step & (offset > 0.75 * step))
         self.pairs += int(paired.sum())
         own, true = nearest[paired], truth.stamp_ns[paired]
         estimates = estimates[np.isin(estimates.stamp_ns, own)]
         estimates = replace(estimates, stamp_ns=true[own.searchsorted(estimates.stamp_ns)])
-        return truth[~thinned], estimates
+        return truth[scored], estimates
 
     def _with_true_ids(self, estimates: Estimates, truth: Truth) -> Estimates:
         """A front end numbers paths itself: each target then takes the track nearest in Doppler."""

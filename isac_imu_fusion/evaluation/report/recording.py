@@ -39,13 +39,20 @@ class Recording:
         self._namespace = radio_namespace if namespace is None else namespace
         self._streams: dict[str, FusionStream] = {}
         self._left_out: dict[str, str] = {}
+        self._csv_files: list[Path] = []
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file and bag that has been opened so far."""
+        sensors = (source.path for source in self._inputs.sources.values())
+        return [*sensors, *self._bags, *self._csv_files]
 
     def truth(self, path: Path) -> Iterator[Truth] | None:
         """The truth in a CSV file, a bag or a folder; None if the last two hold none."""
         if bag := self._bag(path):
             name = bag.find(topics.TRUTH, namespace=self._namespace)
             return bag_truth(bag, name, self._log) if name else None
-        file = _csv_file(path, "truth.csv")
+        file = self._csv_file(path, "truth.csv")
         return read_truth(file, self._log) if file else None
 
     def estimates(self, path: Path) -> Iterator[Estimates] | None:
@@ -53,7 +60,7 @@ class Recording:
         if bag := self._bag(path):
             held = (bag.find(t, namespace=self._namespace) for t in (topics.MOTION, topics.DOPPLER))
             return bag_estimates(bag, self._namespace) if any(held) else None
-        file = _csv_file(path, "estimate.csv")
+        file = self._csv_file(path, "estimate.csv")
         return read_estimates(file, self._log) if file else None
 
     def fuse(
@@ -105,6 +112,13 @@ class Recording:
         except InputError as error:
             self._left_out[name] = f"The {name} baseline failed: {error}"
 
+    def _csv_file(self, path: Path, name: str) -> Path | None:
+        file = path / name if path.is_dir() else path
+        if file != path and not file.is_file():
+            return None
+        self._csv_files.append(file)
+        return file
+
     def _bag(self, path: Path) -> BagReader | None:
         if path not in self._bags and is_bag(path):
             self._bags[path] = self._stack.enter_context(BagReader(path))
@@ -115,12 +129,6 @@ def in_time_order(sources: Mapping[Any, Iterable[Any]]) -> Iterator[tuple[Any, A
     """Every source's batches with its key, by their first stamps."""
     keyed = [zip(repeat(key), filter(len, batches)) for key, batches in sources.items()]
     return heapq.merge(*keyed, key=lambda pair: int(pair[1].stamp_ns[0]))
-
-
-def _csv_file(path: Path, name: str) -> Path | None:
-    if not path.is_dir():
-        return path
-    return path / name if (path / name).is_file() else None
 
 
 def _copies(batches: Iterable[Any], readers: Sequence[str]) -> dict[str, Iterator[Any]]:

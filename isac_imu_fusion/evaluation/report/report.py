@@ -149,7 +149,9 @@ class Report:
         self._latest_ns[source] = int(stamps.max(initial=latest[-1]))
         in_order = stamps > latest
         if source is not _TRUTH:  # a frame has a row per target
-            in_order |= (stamps == latest) & (stamps == earlier)
+            in_order[0] |= stamps[0] == latest[0]
+            opens_frame = np.where(stamps != earlier, np.arange(len(stamps)), 0)
+            in_order = in_order[np.maximum.accumulate(opens_frame)]
         if late := int((~in_order).sum()):
             self._out_of_order[source] = self._out_of_order.get(source, 0) + late
         seconds = (stamps - self._origin_ns) / NS_PER_S

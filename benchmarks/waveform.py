@@ -1,0 +1,20 @@
+"""The real-time factor that the simulator, front end and fusion nodes hold together."""
+
+import argparse
+
+from figures import Figure, main
+from harness import Run
+
+_FLAT_OUT = 10.0
+
+
+def measure(options: argparse.Namespace) -> list[Figure]:
+    """The simulator runs as fast as the estimates follow it, whatever the time scale."""
+    scenario = {"duration": options.seconds, "radio": "waveform"}
+    with Run(scenario, time_scale=_FLAT_OUT, paced=True) as run:
+        run.to_end()
+    return [Figure("real-time factor", run.pace()), *run.losses(), *run.load(), *run.accuracy()]
+
+
+if __name__ == "__main__":
+    main(measure, seconds=20.0)

@@ -1,0 +1,122 @@
+"""The launch files under `ros2 launch`, as a user runs them."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS 2 install")
+
+import live
+
+from isac_imu_fusion.io import topics
+from isac_imu_fusion.nodes.process import READY
+from isac_imu_fusion.nodes.rosbag_commands import settings_path
+from isac_imu_fusion.simulation.scenario import Scenario
+
+pytestmark = [
+    pytest.mark.ros,
+    pytest.mark.skipif(not shutil.which("ros2"), reason="no ros2 command"),
+]
+
+CHECKOUT = Path(__file__).resolve().parents[2]
+ESTIMATES = (topics.MOTION, topics.DOPPLER)
+
+
+def command(name, *words, **arguments):
+    assignments = (f"{key}:={value}" for key, value in arguments.items())
+    return ["ros2", "launch", str(CHECKOUT / "launch" / f"{name}.launch.py"), *words, *assignments]
+
+
+def finished(name, *words, **arguments):
+    result = subprocess.run(
+        command(name, *words, **arguments),
+        capture_output=True,
+        text=True,
+        check=False,
+        timeout=live.PATIENCE,
+    )
+    return result.returncode, result.stdout + result.stderr
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with live.Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture
+def probe():
+    with (
+        live.ros_context() as context,
+        live.Probe(context, live.fresh_namespace(), ESTIMATES) as made,
+    ):
+        yield made
+
+
+def test_show_args_describes_every_scenario_option():
+    code, output = finished("simulation", "--show-args")
+    assert code == 0 and "long_outages" in output
+    for name, spec in Scenario.specs().items():
+        assert f"'{name}':" in output and spec.description in output
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "text"),
+    [
+        ("simulation", {"imu_grade": "best"}, "industrial, smartphone, low_cost"),
+        ("fusion", {"estimator": "ekf"}, "geometric, reference"),
+        ("replay", {}, "bag:=PATH"),
+    ],
+)
+def test_a_wrong_value_names_the_valid_ones(name, arguments, text):
+    code, output = finished(name, **arguments)
+    assert code != 0 and text in output and "Traceback" not in output
+
+
+def test_a_recorded_run_replays_to_the_same_estimates(probe, tmp_path):
+    bag, params = tmp_path / "bag", tmp_path / "patient.yaml"
+    params.write_text("/**: {ros__parameters: {output: {max_wait: 3600}}}")
+    run = {"duration": 1, "record": "true", "params": params, "estimator": "reference"}
+    results = []
+    for name, arguments in (("simulation", run), ("replay", {})):
+        code, output = finished(name, bag=bag, namespace=probe.namespace, **arguments)
+        assert code == 0 and "died" not in output and "Traceback" not in output, output
+        probe.until(lambda: min(map(len, probe.heard.values())) >= 100)
+        results.append(probe.estimates())
+        probe.heard = {topic: [] for topic in ESTIMATES}
+    assert "estimator: reference" in settings_path(bag).read_text()
+    live.assert_same_estimates(*results)
+
+
+def test_the_waveform_radio_adds_the_front_end(probe):
+    code, output = finished("simulation", radio="waveform", duration=0.5, namespace=probe.namespace)
+    assert code == 0 and "frontend" in output and "died" not in output, output
+    probe.until(lambda: len(probe.heard[topics.MOTION]) >= 45)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_own_sensors_on_their_own_topic_and_no_orphan(probe, processes, number):
+    namespace = probe.namespace
+    launcher = processes.start("launch", command("fusion", namespace=namespace, imu_topic="xsens"))
+    processes.wait_for_output("launch", READY)
+    example = [sys.executable, str(CHECKOUT / "examples" / "minimal_publisher.py"), "--ros-args"]
+    processes.start("sensors", [*example, "-r", f"__ns:=/{namespace}", "-r", "imu/data:=xsens"])
+    probe.until(lambda: any(abs(m.speed - 2.0) < 0.1 for m in probe.heard[topics.MOTION]))
+    nodes = live.children_of(launcher.pid)
+    # A terminal's Ctrl-C reaches the whole group; `kill` reaches only the launcher.
+    (os.killpg if number == signal.SIGINT else os.kill)(launcher.pid, number)
+    launcher.wait()
+    assert nodes and live.wait_until(lambda: not any(map(live.is_running, nodes)))
+    assert "Traceback" not in processes.output("launch")
+
+
+@pytest.mark.skipif(shutil.which("rviz2") is not None, reason="RViz is installed")
+def test_a_missing_viewer_gets_a_message_and_the_run_goes_on(probe):
+    code, output = finished("simulation", rviz="true", duration=0.5, namespace=probe.namespace)
+    assert code == 0 and "RViz is not installed" in output and "markers" in output
+    probe.until(lambda: len(probe.heard[topics.DOPPLER]) >= 45)

@@ -1,0 +1,110 @@
+"""What the fusion node publishes and serves, on good data."""
+
+import time
+
+import numpy as np
+import pytest
+from live import assert_same_estimates, counts_of, doppler_error, offline, values_of
+from rig import MS, START_NS, encoded, scene, shifted
+from std_srvs.srv import Trigger
+
+from isac_imu_fusion.core.settings import ESTIMATORS
+from isac_imu_fusion.io import topics
+from isac_imu_fusion.io.messages import header_ns
+
+pytestmark = pytest.mark.ros
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_live_numbers_equal_the_offline_ones(rig, estimator):
+    settings, chunk = scene(with_initial=False, visibility=0.35)
+    settings = settings.updated({"estimator": estimator})
+    node = rig(settings)
+    node.send(encoded(chunk), per_step=37)
+    assert_same_estimates(node.finish(), offline(settings, chunk))
+
+
+def test_the_order_in_which_the_sensors_arrive_does_not_matter(rig):
+    settings, chunk = scene(duration=0.4)
+    for first in (topics.PATHS, topics.IMU):
+        node = rig(settings)
+        node.send(sorted(encoded(chunk), key=lambda entry: entry[0] != first))
+        assert_same_estimates(node.finish(), offline(settings, chunk))
+
+
+def test_outputs_have_the_measurements_stamps_and_the_namespaces_frames(rig):
+    settings, chunk = scene()
+    node = rig(settings, {"output.rate": 50})
+    assert doppler_error(node.run(chunk), chunk.truth) < 0.02
+    stamps = [header_ns(message) for message in node.heard[topics.DOPPLER]]
+    assert stamps == list(range(START_NS, START_NS + 600 * MS, 20 * MS))
+    twist, with_covariance = (
+        node.heard[t][-1] for t in (topics.TWIST, topics.TWIST_WITH_COVARIANCE)
+    )
+    assert twist.header.frame_id == f"{node.namespace}/base_link"
+    assert twist.twist == with_covariance.twist.twist
+    assert twist.twist.linear.x == pytest.approx(chunk.truth.speed[-1], abs=0.2)
+    assert twist.twist.angular.z == pytest.approx(chunk.truth.yaw_rate[-1], abs=0.1)
+    assert 0.0 < with_covariance.twist.covariance[0] < 0.1
+    assert not node.heard[topics.TF]
+
+
+def test_odometry_follows_the_true_track_and_tf_says_the_same(rig):
+    settings, chunk = scene()
+    node = rig(settings, {"output.publish_tf": True, "output.prefix_frames": False})
+    node.run(chunk)
+    first, last = node.heard[topics.ODOMETRY][0], node.heard[topics.ODOMETRY][-1]
+    truth = chunk.truth[np.isin(chunk.truth.stamp_ns, [header_ns(first), header_ns(last)])]
+    travelled = complex(*(truth.tx_position[1] - truth.tx_position[0])) * np.exp(
+        -1j * truth.tx_yaw[0]
+    )
+    position = last.pose.pose.position
+    error = abs(complex(position.x, position.y) - travelled)
+    assert error < 0.05 and error < 3.0 * last.pose.covariance[0] ** 0.5
+    assert (last.header.frame_id, last.child_frame_id) == ("odom", "base_link")
+    (transform,) = node.heard[topics.TF][-1].transforms
+    assert (transform.header, transform.child_frame_id) == (last.header, "base_link")
+    assert transform.transform.translation.x == position.x
+    assert transform.transform.rotation == last.pose.pose.orientation
+
+
+def test_reset_starts_the_filter_afresh_and_odometry_does_not_jump(rig):
+    settings, chunk = scene()
+    node = rig(settings)
+    node.send(encoded(chunk))
+    assert node.call(Trigger, "fusion/reset", Trigger.Request()).success
+    node.heard[topics.MOTION].clear()
+    node.heard[topics.DOPPLER].clear()
+    later = shifted(chunk, 3000 * MS)
+    assert_same_estimates(node.run(later), offline(settings, later))
+    assert values_of(node.fresh_status())["resets"] == "1"
+    east = [message.pose.pose.position.x for message in node.heard[topics.ODOMETRY]]
+    assert east[-1] > 5.0 and np.abs(np.diff(east)).max() < 0.1
+
+
+def test_diagnostics_of_a_healthy_run(rig):
+    settings, chunk = scene()
+    node = rig(settings, {"output.silence_timeout": 3600})
+    node.send(encoded(chunk))
+    status = node.fresh_status()
+    assert (status.level, status.message) == (status.OK, "anchored")
+    values = values_of(status)
+    assert int(values["frames"]) == len(chunk.frames)
+    assert 0.3 < float(values["nis"]) < 3.0
+    assert "messages_lost" not in counts_of(status)
+    assert node.fresh_status("imu").level == status.OK
+
+
+def test_overload_is_shed_counted_and_reported(rig):
+    settings, chunk = scene()
+    node = rig(settings, {"output.max_wait": 0.05})
+    sent = encoded(chunk)
+    for topic, fields in sent[:400]:  # the node stands still while these queue up
+        node.outlets.publish(topic, fields)
+    time.sleep(0.1)
+    status = node.until(lambda: "frames_shed" in counts_of(s := node.fresh_status()) and s)
+    assert counts_of(status)["frames_shed"] > 1000
+    assert "messages_lost" not in counts_of(status)
+    assert status.level == status.WARN and "warning.overload" in values_of(status)
+    node.send(sent[400:], per_step=6)
+    assert node.finish().stamp_ns[-1] > START_NS + 550 * MS
