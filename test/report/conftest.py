@@ -5,7 +5,7 @@ import pytest
 
 
 @pytest.fixture(scope="session")
-def browser(tmp_path_factory):
+def browser():
     """Headless Chromium that can resolve no host name."""
     webdriver = pytest.importorskip("selenium.webdriver")
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -25,7 +25,6 @@ def browser(tmp_path_factory):
         "disable-sync",
         "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
         "no-first-run",
-        f"user-data-dir={tmp_path_factory.mktemp('chromium')}",
         "window-size=1280,1000",
     ):
         options.add_argument(f"--{flag}")

@@ -76,8 +76,9 @@ def test_the_required_columns_are_enough(run, page, tmp_path):
 def test_faults_in_the_sensor_data_are_listed(run, page, tmp_path):
     lines = (run / "imu.csv").read_text().splitlines(keepends=True)
     (tmp_path / "imu.csv").write_text("".join(lines[:-300] + lines[-200:]))
-    rows, _ = page(run, "--imu", tmp_path / "imu.csv", "--no-baselines")
+    rows, text = page(run, "--imu", tmp_path / "imu.csv", "--no-baselines")
     assert rows["imu gaps"] == ["1"]
+    assert 'href="#faults"' in text
     assert "reference" not in rows
 
 

@@ -109,13 +109,20 @@ def test_the_outage_is_shaded(page):
     np.testing.assert_allclose((min(shaded), max(shaded)), OUTAGE, atol=0.2)
 
 
-def test_dragging_zooms_all_time_charts_and_a_double_click_resets_them(page):
+def test_dragging_zooms_and_pans_all_time_charts_and_a_double_click_resets_them(page):
+    from selenium.webdriver import Keys
+
     whole = time_ranges(page)
     canvas = page.find_element("tag name", "canvas")
     mouse(page).click_and_hold(canvas).move_by_offset(100, 0).release().perform()
     (start, end), *others = time_ranges(page)
     assert 25.0 < start < end < 40.0
     assert all(other == [start, end] for other in others)
+    pan = mouse(page).key_down(Keys.SHIFT).click_and_hold(canvas).move_by_offset(200, 0)
+    pan.release().key_up(Keys.SHIFT).perform()
+    ((earlier_start, earlier_end),) = set(map(tuple, time_ranges(page)))
+    assert earlier_start < start
+    assert earlier_end - earlier_start == pytest.approx(end - start)
     mouse(page).double_click(canvas).perform()
     assert time_ranges(page) == whole
 

@@ -1,3 +1,4 @@
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from isac_imu_fusion.core.estimates import Estimates, Status
 from isac_imu_fusion.evaluation.metrics import score, summarise
 from isac_imu_fusion.evaluation.report import Report
 from isac_imu_fusion.evaluation.report.envelope import Envelope
+from isac_imu_fusion.evaluation.report.pairing import Pairing
 from isac_imu_fusion.simulation.scenario import Scenario
 from isac_imu_fusion.simulation.simulator import Simulator
 
@@ -104,6 +106,24 @@ def test_a_front_ends_ids_are_matched_by_doppler(truth, ids, options):
 def test_swapped_labels_are_not_forgiven(truth):
     estimates = replace(off_by(0.01, truth), target_id=np.tile((2, 1), len(truth)))
     assert report_of(truth, estimates).summary().doppler_error > 0.05
+
+
+@pytest.mark.parametrize("ended", ["truth", "estimates"])
+def test_one_side_is_not_kept_for_another_that_has_ended(truth, ended):
+    pairing, batches, frames = Pairing(), [], 0
+    for step in range(40):
+        part = replace(truth, stamp_ns=truth.stamp_ns + step * 2_500_000_000)
+        estimates = off_by(0.01, part)
+        batches.append([weakref.ref(part), weakref.ref(estimates)])
+        if step == 0 or ended != "truth":
+            pairing.add_truth(part)
+        if step == 0 or ended != "estimates":
+            pairing.add_estimates(estimates)
+        frames += sum(len(block) for block, _ in pairing.blocks())
+    assert not any(batch() for pair in batches[:25] for batch in pair)
+    frames += sum(len(block) for block, _ in pairing.blocks(final=True))
+    assert pairing.pairs == len(truth)
+    assert frames == len(truth) * (1 if ended == "truth" else 40)
 
 
 def test_truth_from_another_time_gives_a_warning_and_no_figures(truth):

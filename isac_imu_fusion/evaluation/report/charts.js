@@ -19,14 +19,24 @@ function unpack(layer, logarithmic = false) {
   return { ...layer, x, low: ARRAYS[layer.low], high: ARRAYS[layer.high], step, gap: 8 * step };
 }
 
+/** A sample of an array, without a share at either end. Sorting it all would slow panning down. */
+function trimmed(array, share) {
+  const length = Math.min(array.length, 1000);
+  const sample = new Float64Array(length).map((_, i) => array[Math.floor((i * array.length) / length)]);
+  const sorted = sample.filter(Number.isFinite).sort();
+  const skipped = Math.floor(share * sorted.length);
+  return sorted.subarray(skipped, sorted.length - skipped);
+}
+
 /** The limits of some arrays' values, leaving out a share at either end. */
 function limits(arrays, share = 0) {
   let [low, high] = [Infinity, -Infinity];
   for (const array of arrays) {
-    const sorted = array.filter(Number.isFinite).sort();
-    const skipped = Math.floor(share * sorted.length);
-    low = Math.min(low, sorted[skipped] ?? Infinity);
-    high = Math.max(high, sorted.at(-1 - skipped) ?? -Infinity);
+    const values = share ? trimmed(array, share) : array;
+    for (let i = 0; i < values.length; i++) {
+      if (values[i] < low) low = values[i];
+      if (values[i] > high) high = values[i];
+    }
   }
   return low <= high ? [low, high] : [0, 1];
 }
@@ -75,7 +85,7 @@ class Chart {
         this.draw();
       };
     }
-    for (const { label, kind } of withShading && this.timed ? shading : []) {
+    for (const { label, kind } of withShading ? shading : []) {
       element("span", legend, { textContent: label }).style.setProperty("--colour", SHADES[kind]);
     }
   }
@@ -146,7 +156,8 @@ class Chart {
       if (drag.pan) {
         const [start, now] = [painter.valuesAt(...from), painter.valuesAt(...to)];
         const moved = (range, axis) => range.map((value) => value + start[axis] - now[axis]);
-        return this.setZoom(moved(painter.xRange, 0), moved(painter.yRange, 1));
+        Object.assign(this.zoom, { x: moved(painter.xRange, 0), y: moved(painter.yRange, 1) });
+        return this.draw(); // the other charts follow on release
       }
       this.draw();
       this.painter.selection(from[0], to[0], ...(this.timed ? [] : [from[1], to[1]]));
@@ -154,7 +165,8 @@ class Chart {
     canvas.onpointerup = (event) => {
       const [finished, to] = [drag, place(event)];
       drag = null;
-      if (!finished || finished.pan) return;
+      if (!finished) return;
+      if (finished.pan) return this.setZoom(this.zoom.x, this.zoom.y);
       this.draw();
       if (Math.abs(to[0] - finished.from[0]) < 5) return;
       const corners = [finished.from, to].map((corner) => this.painter.valuesAt(...corner));
@@ -182,7 +194,8 @@ class Chart {
 }
 
 const figures = document.querySelectorAll("figure");
-const charts = DATA.charts.map((spec, i) => new Chart(figures[i], spec, i === 0));
+const firstTimed = DATA.charts.findIndex((spec) => spec.axes === "time");
+const charts = DATA.charts.map((spec, i) => new Chart(figures[i], spec, i === firstTimed));
 const timeExtents = charts.filter((chart) => chart.timed).map((c) => Float64Array.from(c.extent));
 const wholeTime = padded(limits(timeExtents), 0.003);
 

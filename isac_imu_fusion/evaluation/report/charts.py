@@ -62,6 +62,8 @@ class Charts:
                 layers += self._baseline(name, target, "doppler")
         for number, target in self._main.targets.items():
             layers += self._estimate(target, "doppler", f"target {number}")
+        if len(self._main.targets) > 1:
+            layers = [{**layer, "tagged": layer["label"] == self._name} for layer in layers]
         for number, target in self._truth.targets.items():
             layers += self._true(target, "doppler", f"target {number}")
         errors = self._main.target_errors if self._main.pairing.pairs else {}
@@ -111,7 +113,7 @@ class Charts:
             for name, log in self._estimators.items()
             if log.pairing.pairs and log.error_counts.any()
         ]
-        title, unit = "Doppler error", "% of frames within it"
+        title, unit = "Error distribution", "% of frames within a Doppler error"
         return {"title": title, "unit": unit, "axes": "log", "level": 50.0, "layers": layers}
 
     def coverage(self) -> Chart:
@@ -124,7 +126,7 @@ class Charts:
         ]
         if layers:
             layers.insert(0, {**self._curve([0, 100], [0, 100], "ideal", _INK), "dashed": True})
-        title, unit = "Coverage", "% of frames inside each band"
+        title, unit = "Coverage", "% of frames inside a stated band"
         return {"title": title, "unit": unit, "axes": "plain", "layers": layers}
 
     def _compared(self, key: str, *, mean: bool = False) -> list[Layer]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from isac_imu_fusion.evaluation.report.pairing import Pairing
 
 BAND = 1.96
 MAX_TARGETS = 16  # plotted; the figures cover all
-ERROR_EDGES = np.logspace(-5, 1, 121)  # of the relative Doppler error
+ERROR_EDGES = np.logspace(-4, 1, 101)  # of the relative Doppler error
 DEVIATION_EDGES = np.linspace(0.0, 4.0, 81)  # of the error in standard deviations
 
 _TRACK_POINTS = 2048
@@ -144,8 +145,15 @@ class EstimatorLog(_Log):
             if self._baseline:
                 continue
             time = self._seconds(truth.stamp_ns)
-            heading_error = np.degrees(wrap(heading - truth.heading))
-            self.motion_errors.add(time, {"speed": speed - truth.speed, "heading": heading_error})
+            spreads = replace(estimates, speed=estimates.speed_std, heading=estimates.heading_std)
+            *_, speed_std, heading_std = align(spreads, truth)
+            motion_errors = {
+                "speed": speed - truth.speed,
+                "heading": np.degrees(wrap(heading - truth.heading)),
+                **self._band("speed", 0.0, speed_std),
+                **self._band("heading", 0.0, np.degrees(heading_std)),
+            }
+            self.motion_errors.add(time, motion_errors)
             for target in range(min(error.shape[1], MAX_TARGETS)):
                 columns = {
                     "doppler": error[:, target],

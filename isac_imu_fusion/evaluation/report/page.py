@@ -125,7 +125,8 @@ def _subtitle(run: Run) -> str:
     name, main = next(iter(run.estimators.items()))
     trace = main.motion.traces()["initialising"]
     parts = [f"{name} estimator"] if run.settings else []
-    parts.append(f"{len(main.motion):,} frames in {_number(trace.time[-1] - trace.time[0], ' s')}")
+    span = _number(trace.time[-1] - trace.time[0], " s")
+    parts.append(f"{len(main.motion):,} frames in {span}" if len(main.motion) > 1 else "one frame")
     if run.origin_ns >= _FIRST_UNIX_STAMP_NS:
         start = datetime.fromtimestamp(run.origin_ns // NS_PER_S, timezone.utc)
         parts.append(f"from {start:%Y-%m-%d %H:%M:%S} UTC")
@@ -161,11 +162,8 @@ def _tiles(run: Run) -> str:
         shares = main.status_counts / max(1, main.status_counts.sum())
         tiles = {f"Frames {s.name.lower()}": _number(shares[s], "%", 100.0) for s in Status}
     cells = [f"<div><b>{_text(value)}</b>{label}</div>" for label, value in tiles.items()]
-    if run.warnings:
-        count = len(run.warnings)
-        cells.append(
-            f'<a href="#faults"><b>{count}</b>{"Warning" if count == 1 else "Warnings"}</a>'
-        )
+    if count := len(run.warnings) + sum(map(bool, (run.counts or {}).values())):
+        cells.append(f'<a href="#faults"><b>{count}</b>Listed under data faults</a>')
     return f'<div class="tiles">{"".join(cells)}</div>'
 
 

@@ -163,7 +163,8 @@ class Painter {
     const { pen } = this;
     const [alpha, width] = [layer.baseline ? 0.6 : 1, pen.lineWidth];
     const dashes = pen.getLineDash();
-    for (const run of this.columns(layer, 1)) {
+    const runs = this.columns(layer, 1);
+    for (const run of runs) {
       Object.assign(pen, { globalAlpha: alpha * 0.4, lineWidth: 0.8 }).setLineDash([]);
       this.outline(run);
       pen.fill();
@@ -173,6 +174,10 @@ class Painter {
       pen.stroke();
       if (!layer.baseline) this.markOverflow(run);
     }
+    const last = layer.tagged && runs.at(-1)?.at(-1);
+    if (!last || last.x < this.left) return;
+    const x = Math.max(this.left + 30, Math.min(last.x, this.left + this.width) - 30);
+    this.tag(layer.of, x, Math.max(this.top + 20, this.y(last.high)));
   }
 
   markOverflow(run) {
@@ -217,10 +222,15 @@ class Painter {
     this.curve(layer);
     const [x, y] = this.places(layer)[0] ?? [NaN, NaN];
     this.dot(x, y, 4.5);
+    this.tag(layer.label, x, y);
+  }
+
+  /** Text above a place, legible over whatever is there. */
+  tag(text, x, y) {
     Object.assign(this.pen, { textAlign: "center", textBaseline: "bottom", lineWidth: 3 });
     this.pen.strokeStyle = "#fff";
-    this.pen.strokeText(layer.label, x, y - 7);
-    this.pen.fillText(layer.label, x, y - 7);
+    this.pen.strokeText(text, x, y - 7);
+    this.pen.fillText(text, x, y - 7);
   }
 
   selection(x0, x1, y0 = this.top, y1 = this.top + this.height) {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.io.result_messages import Decimator
 
 _BLOCK_NS = NS_PER_S
-_WAIT_NS = 30 * NS_PER_S  # how long estimates are kept for a truth that has not begun
+_WAIT_NS = 30 * NS_PER_S  # how long either side waits for the other, which may have ended
 _MAX_OFFSET_NS = 500_000  # between the stamps of a pair
 
 
@@ -28,17 +29,20 @@ class Pairing:
         self._truth: list[Truth] = []
         self._estimates: list[Estimates] = []
         self._previous = np.zeros(0, np.int64)  # the last few stamps of the estimates given out
+        self._now_ns = 0  # the start of the latest rows of either side
         self._match_by_doppler = match_by_doppler
         self.renamed_targets = False
         self.pairs = 0
 
     def add_truth(self, truth: Truth) -> None:
         """Take the next rows; not none."""
+        self._now_ns = int(truth.stamp_ns[0])
         self._truth.append(truth)
 
     def add_estimates(self, estimates: Estimates) -> None:
         """Take the next rows; not none."""
-        oldest_ns = estimates.stamp_ns[0] - _WAIT_NS
+        self._now_ns = int(estimates.stamp_ns[0])
+        oldest_ns = self._now_ns - _WAIT_NS
         while not self._truth and self._estimates and self._estimates[0].stamp_ns[-1] < oldest_ns:
             del self._estimates[0]
         self._estimates.append(estimates)
@@ -48,12 +52,14 @@ class Pairing:
         while self._truth:
             end_ns = int(self._truth[0].stamp_ns[0]) + _BLOCK_NS
             sides = (self._truth, self._estimates)
-            if not (final or all(side and side[-1].stamp_ns[-1] > end_ns for side in sides)):
+            passed = all(side and side[-1].stamp_ns[-1] > end_ns for side in sides)
+            if not (final or passed or self._now_ns > end_ns + _WAIT_NS):
                 return
-            truth = Truth.concatenate(self._truth)
+            parts = bisect_left(self._truth, end_ns, key=lambda part: part.stamp_ns[0])
+            truth = Truth.concatenate(self._truth[:parts])
             estimates = Estimates.concatenate(self._estimates or [Estimates.of([])])
             frames = truth.stamp_ns.searchsorted(end_ns)
-            self._truth = [truth[frames:]] if frames < len(truth) else []
+            self._truth[:parts] = [truth[frames:]] if frames < len(truth) else []
             truth = truth[:frames]
             rows = estimates.stamp_ns.searchsorted(truth.stamp_ns[-1])
             self._estimates = [estimates[rows:]] if rows < len(estimates) else []

@@ -26,8 +26,8 @@ _TRUTH = None
 class Report:
     """Takes a run's truth and estimates in batches of any size, each in order of time.
 
-    The truth may lag the estimates by up to 30 s. Baselines must be named in `baselines`, or have
-    their first estimates added before the truth of those frames.
+    A batch may start up to 30 s after the other side's rows end. Baselines must be named in
+    `baselines`, or have their first estimates added before the truth of those frames.
     """
 
     def __init__(
