@@ -33,8 +33,21 @@ install_executable(bin/isac-imu-fusion cli.main "")
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
-  # Run from the build folder, so that the installed package is tested and launch/ hides nothing.
-  ament_add_pytest_test(pytest test TIMEOUT 3600 WORKING_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}")
+  file(GLOB _test_files RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}/test" test/*/test_*.py)
+  list(TRANSFORM _test_files REPLACE "/.*" "" OUTPUT_VARIABLE _areas)
+  list(REMOVE_DUPLICATES _areas)
+  list(REMOVE_ITEM _areas install) # these are about the routes that need no ROS install
+  foreach(_area IN LISTS _areas)
+    # With launch_testing's plugin, a file that skips itself for want of an optional library
+    # takes all the other files with it.
+    set(_plugins ENV PYTEST_DISABLE_PLUGIN_AUTOLOAD=1)
+    if(_area STREQUAL "launch")
+      set(_plugins "")
+    endif()
+    # Run from the build folder, so that the installed package is tested and launch/ hides nothing.
+    ament_add_pytest_test(${_area} test/${_area} ${_plugins}
+      TIMEOUT 1800 WORKING_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}")
+  endforeach()
 endif()
 
 ament_package()

@@ -8,3 +8,6 @@ if [[ -n ${ROS_DISTRO:-}${AMENT_PREFIX_PATH:-} ]]; then
   unset AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH ROS_DISTRO
 fi
 unset RMW_IMPLEMENTATION
+
+# Builds and tests start Python hundreds of times, which takes twice as long without byte code.
+unset PYTHONDONTWRITEBYTECODE

@@ -85,9 +85,10 @@ def test_what_ros2_run_and_launch_look_for_is_there(install):
 
 def test_the_jazzy_install_is_as_bare_as_a_stock_one(tmp_path):
     install = Install("colcon", tmp_path)
-    packages = install.run(install.python, "-m", "pip", "freeze")
-    oldest = "2.1." if "Python 3.13" in install.run(install.python, "--version") else "1.26."
-    assert f"numpy=={oldest}" in packages
-    assert "ros-rclpy==7." in packages
+    (site,) = install.python.parents[1].glob("lib/python*/site-packages")
+    packages = " ".join(path.name for path in site.glob("*.dist-info"))
+    oldest = {"python3.10": "1.21.", "python3.13": "2.1."}.get(site.parent.name, "1.26.")
+    assert f"numpy-{oldest}" in packages
+    assert "ros_rclpy-7." in packages
     assert not re.search("numba|rosbags", packages)
     assert "Doppler" in install.command("demo", "--radio", "waveform", "--duration", 0.5)
