@@ -16,7 +16,7 @@ class FrontendSettings(Group):
         choices=("joint", "peaks"),
     )
     block: float = setting(
-        0.02,
+        0.025,
         "s",
         "Delays are fitted over blocks this long; no path depends on a frame beyond its block.",
         low=1e-4,
@@ -29,7 +29,7 @@ class FrontendSettings(Group):
         60.0, "dB", "Paths further below the strongest one are ignored.", low=10.0, high=80.0
     )
     resolution: float = setting(
-        0.5,
+        0.3,
         "bins",
         "Paths closer than this are flagged unresolved. A bin is one over the bandwidth.",
         low=0.2,

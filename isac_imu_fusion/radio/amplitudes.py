@@ -80,7 +80,7 @@ class Amplitudes:
         curvature = curvature - share[:, :, None] * self._pull[:, None, :]
         weights = 2.0 / noise * np.vander(times, 3, increasing=True).T
         moments = (weights @ curvature.reshape(len(times), -1)).reshape(3, count, count)
-        information = moments[[[0, 1], [1, 2]]].transpose(0, 2, 1, 3).reshape(2 * count, -1)
+        information = np.block([[moments[0], moments[1]], [moments[1], moments[2]]])
         return information, (weights[:2] @ (conjugate * self._slope).real).ravel()
 
     def shift(self, delays: Floats) -> None:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from isac_imu_fusion.core.arrays import Bools, Complexes, Floats
+from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.radio.ofdm import Samples, impulse_response, phasors
 
 MIN_SUBCARRIERS = 24
 MAX_SUBCARRIERS = 16_384
 _PIECE = 26_000  # values
-_GROUP = 32  # a phase ramp is the product of one across groups and one within a group
+_GROUPS = range(48, 23, -1)  # a phase ramp is the product of one across and one within groups
 
 
 class Shapes(NamedTuple):
@@ -29,6 +29,18 @@ class Shapes(NamedTuple):
     rows: Samples  # [shape, subcarrier]
     correlator: Samples  # [subcarrier, shape]; takes a lone path to its amplitude
     gram: Complexes  # the shapes' correlations with each other
+
+
+class Block(NamedTuple):
+    """Frames on the grid that are fitted together."""
+
+    samples: Samples  # [frame, subcarrier]
+    power: Floats  # [frame], the mean over the subcarriers
+    times: Floats  # [frame], s from the instant for which the tracks were predicted
+
+    def pick(self, frames: Ints) -> Block:
+        """Some of the frames."""
+        return Block(*(values[frames] for values in self))
 
 
 class Band:
@@ -47,9 +59,10 @@ class Band:
         self.response_size = 32 * scipy.fft.next_fast_len(-(-3 * self.span // 64), real=True)
         self.response_step = self.span / self.response_size  # bins
         self._plain = np.array_equal(self._columns, np.arange(len(used))) and self.span == len(used)
-        width = -(-self.span // _GROUP) * _GROUP
+        self._group = group = min(_GROUPS, key=lambda size: -self.span % size)
+        width = -(-self.span // group) * group
         self._position = ((np.arange(width) - self._slots.mean()) / self.span).astype(np.float32)
-        self._ramp_positions = np.append(np.arange(_GROUP) / self.span, self._position[::_GROUP])
+        self._ramp_positions = np.append(np.arange(group) / self.span, self._position[::group])
         self._weight = np.zeros(width, np.float32)
         self._weight[self._slots] = 1.0
         self._arranged = np.zeros((0, width), np.complex64)  # reused: fresh memory is slow
@@ -57,6 +70,8 @@ class Band:
 
     def arrange(self, channel: Complexes) -> Samples:
         """Channel estimates on the grid, with zeros in its gaps; valid until the next call."""
+        if self._plain and self.span == len(self._weight):
+            return np.ascontiguousarray(channel, np.complex64)
         if len(channel) > len(self._arranged):
             self._arranged = np.zeros((len(channel), len(self._weight)), np.complex64)
         arranged = self._arranged[: len(channel)]
@@ -92,7 +107,7 @@ class Band:
         turns = timing[:, None] * self._ramp_positions
         factors = phasors((turns - np.rint(turns)).astype(np.float32))
         for piece in self.pieces(len(arranged)):
-            ramp = factors[piece, _GROUP:, None] * factors[piece, None, :_GROUP]
+            ramp = factors[piece, self._group :, None] * factors[piece, None, : self._group]
             aligned = ramp.reshape(len(ramp), -1)
             aligned *= arranged[piece]
             yield piece, aligned

@@ -17,6 +17,8 @@ _DELAY_GATE = 4.0  # standard deviations
 _ANGLE_GATE = 5.0
 _HIDDEN_COST = 8.0  # a report is seldom of a path that its frame does not show
 _LEAST_SPREAD, _MOST_SPREAD = 0.15, 1.0  # bins
+_HIDING_DISTANCE = 0.3  # bins
+_HIDING_SHARE = 0.15  # of a track's reports; fewer may be outliers
 
 
 class BeamMatcher:
@@ -63,6 +65,8 @@ class BeamMatcher:
             report, track = _assign(total, frame)
         angles[frame[report], track] = aod[report]
         self._counts["unmatched_beam_reports"] += len(frame) - len(report)
+        if len(report) < len(frame):
+            _note_crowding(tracks, np.delete(error, report, axis=0), track)
         return angles
 
     def _angle_cost(self, turn: Complexes) -> Floats:
@@ -75,6 +79,13 @@ class BeamMatcher:
             weight = len(errors) / (len(errors) + 100.0)
             self._spread += weight * (1.4 * float(errors.mean()) - self._spread)
             self._spread = min(max(self._spread, _LEAST_SPREAD), _MOST_SPREAD)
+
+
+def _note_crowding(tracks: Tracks, spare_errors: Floats, matched: Ints) -> None:
+    """Reports left over at a track's delay are of another path that lies hidden in it."""
+    spare = (spare_errors < _HIDING_DISTANCE).sum(axis=0)
+    own = np.bincount(matched, minlength=len(tracks))
+    tracks.note_crowded(spare >= np.maximum(_HIDING_SHARE * own, 3))
 
 
 def _assign(cost: Floats, frame: Ints) -> tuple[Ints, Ints]:

@@ -10,9 +10,8 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Bools, Floats
 from isac_imu_fusion.core.frontend_settings import FrontendSettings
 from isac_imu_fusion.radio.amplitudes import Amplitudes, fit_visible
-from isac_imu_fusion.radio.band import Band
+from isac_imu_fusion.radio.band import Band, Block
 from isac_imu_fusion.radio.detection import Residual
-from isac_imu_fusion.radio.ofdm import Samples
 from isac_imu_fusion.radio.timing import find_timing
 from isac_imu_fusion.radio.tracks import Tracks
 
@@ -21,6 +20,7 @@ MIN_SEPARATION = 0.15  # bins; a second path any closer than this is not split o
 _ITERATIONS = 6
 _BIRTHS_PER_BLOCK = 12
 _HUDDLE = 0.9  # bins
+_RARE = 0.2  # of the frames
 _TIMING_REACH = 0.3  # bins
 _SPLIT = 0.3  # bins from a track at which a hidden neighbour is first tried
 _BARRED_BLOCKS = 10  # a delay at which no path could be fitted is left alone this long
@@ -36,7 +36,8 @@ class BlockFit:
     timing: Floats  # [frame], the LoS's delay in bins
     settled: Bools  # [frame], whether its fit has converged
     noise: Floats  # [frame], the power of an amplitude's error
-    floor: Floats  # [frame], the same with the limits of the model and the dynamic range
+    plain_floor: Floats  # [frame], the same with the limit of the dynamic range
+    floor: Floats  # [frame], and with what leaks from paths that fit badly
     residual: Residual
 
     @property
@@ -72,40 +73,43 @@ class BlockFitter:
         self._max_tracks = min(MAX_TRACKS, band.count // 8)
         self._barred: dict[float, int] = {}
 
-    def fit(self, arranged: Samples, times: Floats, prior: Tracks) -> BlockFit:
-        """Times count from the instant for which the tracks were predicted."""
+    def fit(self, block: Block, prior: Tracks) -> BlockFit:
+        """The tracks after this block, with any that it shows for the first time."""
         self._barred = {delay: left - 1 for delay, left in self._barred.items() if left > 1}
-        timing, familiar = find_timing(self._band, arranged, prior)
-        fit = self._converge(arranged, times, prior, prior, timing)
-        fit, wider = self._add_paths(arranged, times, prior, fit, familiar)
+        timing, familiar = find_timing(self._band, block, prior)
+        fit = self._converge(block, prior, prior, timing)
+        fit, wider = self._add_paths(block, prior, fit, familiar)
         if len(wider) == len(prior):
             return fit
         # With the new paths known, a frame that was hard to align may turn out otherwise.
         facts = fit.tracks.facts.copy()
         fresh = (facts["blocks"] == 0) & fit.amplitudes.visible.any(axis=0)
         facts["level"][fresh], facts["duty"][fresh] = fit.level[fresh], fit.duty[fresh]
-        timing, familiar = find_timing(self._band, arranged, replace(fit.tracks, facts=facts))
+        timing, familiar = find_timing(self._band, block, replace(fit.tracks, facts=facts))
         if np.abs(timing - fit.timing).max() < 0.5:
             return fit
-        fit = self._converge(arranged, times, wider, fit.tracks, timing)
-        return self._add_paths(arranged, times, wider, fit, familiar)[0]
+        fit = self._converge(block, wider, fit.tracks, timing)
+        return self._add_paths(block, wider, fit, familiar)[0]
 
     def _add_paths(
-        self, arranged: Samples, times: Floats, prior: Tracks, fit: BlockFit, familiar: Bools
+        self, block: Block, prior: Tracks, fit: BlockFit, familiar: Bools
     ) -> tuple[BlockFit, Tracks]:
-        failures = 0
+        failures, misaligned = 0, np.zeros(len(block.times), bool)
         for _ in range(min(_BIRTHS_PER_BLOCK, self._max_tracks - len(prior))):
-            delay = self._new_path(fit, familiar)
+            delay = self._new_path(fit, familiar & ~misaligned)
             if delay is None or failures == 3:
                 break
             wider = prior.with_path(delay)
-            trial = self._converge(arranged, times, wider, fit.tracks.with_path(delay), fit.timing)
+            trial = self._converge(block, wider, fit.tracks.with_path(delay), fit.timing)
+            if (suspects := _misaligned(trial)).any():
+                misaligned |= suspects
             # A track that shifts whole frames has only taken the place of another.
-            if _is_distinct(trial) and np.abs(trial.timing - fit.timing).max() < _TIMING_REACH:
+            elif _is_distinct(trial) and np.abs(trial.timing - fit.timing).max() < _TIMING_REACH:
                 fit, prior = trial, wider
             else:
                 failures += 1
                 self._barred[delay] = _BARRED_BLOCKS
+        fit.amplitudes.visible[misaligned] = False
         return fit, prior
 
     def _new_path(self, fit: BlockFit, familiar: Bools) -> float | None:
@@ -122,14 +126,12 @@ class BlockFitter:
                     return float(delay)
         return None
 
-    def _converge(
-        self, arranged: Samples, times: Floats, prior: Tracks, guess: Tracks, timing: Floats
-    ) -> BlockFit:
+    def _converge(self, block: Block, prior: Tracks, guess: Tracks, timing: Floats) -> BlockFit:
         """An iterated Kalman update of the delays; one pass suffices while they are known."""
-        band, count = self._band, len(prior)
+        band, count, times = self._band, len(prior), block.times
         limits = timing - 1.5 * _TIMING_REACH, timing + 1.5 * _TIMING_REACH
         for _ in range(_ITERATIONS):
-            residual = Residual(band, self._reach, arranged, timing, band.shapes(guess.delay))
+            residual = Residual(band, self._reach, block, timing, band.shapes(guess.delay))
             correlation = residual.correlation
             size = np.abs(correlation[:, :count])
             drift = times[:, None] * guess.rate
@@ -151,7 +153,15 @@ class BlockFitter:
             if settled.all():
                 break
         measured = residual.noise + floor - noise
-        return BlockFit(guess, amplitudes, timing, settled, measured, floor, residual)
+        return BlockFit(guess, amplitudes, timing, settled, measured, noise, floor, residual)
+
+
+def _misaligned(trial: BlockFit) -> Bools:
+    """The few frames in which the newest track is strong and early: it is their real LoS."""
+    power = trial.amplitudes.power
+    strong: Bools = power[:, -1] > 0.05 * power.max(axis=1)
+    early = trial.tracks.delay[-1] < trial.tracks.delay[:-1].min() - _HUDDLE
+    return strong & (early and strong.mean() < _RARE)
 
 
 def _is_distinct(trial: BlockFit) -> bool:

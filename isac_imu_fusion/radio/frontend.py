@@ -109,6 +109,11 @@ def describe_faults(counts: Counter[str]) -> dict[str, str]:
             "an earlier path has become the LoS and all ids have changed; "
             "until then, paths were referred to the wrong one"
         )
+    if counts["reacquisitions"]:
+        found["reacquired"] = (
+            f"the paths could not be fitted and were found anew, with new ids, "
+            f"{counts['reacquisitions']} times"
+        )
     if frames and not reports:
         found["no_beams"] = "there are no beam reports, so no path has an AoD"
     if counts["unmatched_beam_reports"] > 0.3 * reports:

@@ -20,6 +20,12 @@ def phasors(turns: NDArray[np.float32]) -> Samples:
     return result
 
 
+def energy(channel: Samples) -> Floats:
+    """Each frame's sum of squared magnitudes."""
+    parts = channel.view(np.float32)
+    return (parts[:, None, :] @ parts[:, :, None]).ravel().astype(np.float64)
+
+
 def subcarrier_frequencies(count: int, spacing: float) -> Floats:
     """Hz from the carrier, which lies on subcarrier `count / 2`."""
     return (np.arange(count, dtype=np.float64) - count // 2) * spacing

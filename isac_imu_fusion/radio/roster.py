@@ -12,9 +12,10 @@ from isac_imu_fusion.radio.block_fit import MIN_SEPARATION, BlockFit
 from isac_imu_fusion.radio.tracks import UNNAMED, Tracks
 
 _MEMORY = 0.05  # s, of a track's level and duty
-_CROWDED_HOLD = 0.1  # s; a hidden neighbour shows only at some relative phases
 _CLEAR_SNR = 25.0
 _FAINT_TIMEOUT = 0.2  # s, for a track that may have been noise
+_FEW_FRAMES = 3
+_YOUNG_BLOCKS, _YOUNG_FRAMES = 3, 20
 _WEAKEST_LOS = 0.03  # of the strongest path; a fainter precursor is taken for an artefact
 _LOS_PROBATION = 2  # blocks
 
@@ -32,6 +33,7 @@ class Roster:
         tracks, facts = fit.tracks, fit.tracks.facts
         seen = _note_sightings(fit, elapsed)
         faint = (facts["blocks"] < 2) & (facts["level"] ** 2 < _CLEAR_SNR * fit.floor.mean())
+        faint |= facts["frames"] < _FEW_FRAMES
         keep = facts["unseen"] <= np.where(faint, _FAINT_TIMEOUT, self._timeout)
         keep &= (facts["blocks"] > 0) & (seen | (tracks.delay > -MIN_SEPARATION))
         los = 0
@@ -39,7 +41,7 @@ class Roster:
             lost = tracks.within_reach(new) & ~seen & (facts["id"] != UNNAMED)
             if lost.any():
                 old = int(np.where(lost, tracks.separations[new], np.inf).argmin())
-                for name in ("id", "aod", "blocks", "age"):
+                for name in ("id", "aod", "blocks", "frames", "age"):
                     facts[name][new] = facts[name][old]
                 facts["id"][old], keep[old] = UNNAMED, False
                 los = new if old == los else los
@@ -50,6 +52,7 @@ class Roster:
             self._counts["los_changes"] += 1
         # A track that has run into the LoS must not take its place.
         keep &= np.abs(tracks.delay - tracks.delay[better]) >= MIN_SEPARATION
+        keep &= ~_twins(tracks, keep)
         order = np.concatenate(([better], np.flatnonzero(keep)))
         if better or len(order) < len(tracks):
             tracks = tracks.select(order)
@@ -94,6 +97,15 @@ def unresolved(tracks: Tracks, resolution: float) -> Bools:
     return flagged
 
 
+def _twins(tracks: Tracks, kept: Bools) -> Bools:
+    """Young tracks that have run into an older one. The two would share one path between them."""
+    frames = tracks.facts["frames"]
+    young = (tracks.facts["blocks"] < _YOUNG_BLOCKS) | (frames < _YOUNG_FRAMES)
+    older = (frames > frames[:, None]) & kept & tracks.recent()
+    twins: Bools = young & (older & (tracks.separations < MIN_SEPARATION)).any(axis=1)
+    return twins
+
+
 def _note_sightings(fit: BlockFit, elapsed: float) -> Bools:
     facts, amplitudes = fit.tracks.facts, fit.amplitudes
     frames = amplitudes.visible.sum(axis=0)
@@ -104,6 +116,7 @@ def _note_sightings(fit: BlockFit, elapsed: float) -> Bools:
     weight = np.maximum(1.0 - math.exp(-elapsed / _MEMORY), facts["blocks"] == 0)
     facts["duty"] += weight * (fit.duty - facts["duty"])
     facts["blocks"] += seen
+    facts["frames"] += frames
     facts["unseen"][seen] = 0.0
-    facts["crowded"][fit.strained] = _CROWDED_HOLD
+    fit.tracks.note_crowded(fit.strained)
     return seen

@@ -10,19 +10,22 @@ from __future__ import annotations
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Floats, Ints
-from isac_imu_fusion.radio.band import Band
+from isac_imu_fusion.radio.band import Band, Block
 from isac_imu_fusion.radio.ofdm import Samples
 from isac_imu_fusion.radio.tracks import Tracks
 
 _LOBE, _SIDELOBES = np.arange(-1, 2), np.arange(-24, 25)  # samples around a peak
 _PEAKS_TRIED = 3
 _TRACKS_TRIED = 6
+_MERGING_BINS = 1.6
 _MATCH_ODDS = 20.0  # against meeting a peak of the right size at a given delay by chance
 _PEAK_SPREAD = 0.3  # of the logarithm of a path's amplitude
 _RATIO_SPREAD = 0.6  # of the logarithm of the ratio of two, with leakage
+_MISSING_SHARE = 0.03  # of its power, beyond which a frame is not explained
 _GAIN_JUMP_ODDS = 0.02
 _UNKNOWN_PEAK_COST = 1.5
 _ENERGY_BONUS = 4.0  # at most, for explaining more of a frame than the rival pairing does
+_COMPLETENESS_BONUS = 2.0  # for leaving e times less of it unexplained
 
 
 def find_peaks(band: Band, arranged: Samples, rank: int = 0) -> tuple[Floats, Floats]:
@@ -46,11 +49,11 @@ def find_peaks(band: Band, arranged: Samples, rank: int = 0) -> tuple[Floats, Fl
     return ((index + shift + size / 2) % size - size / 2) * step, height / band.count
 
 
-def find_timing(band: Band, arranged: Samples, tracks: Tracks) -> tuple[Floats, Bools]:
+def find_timing(band: Band, block: Block, tracks: Tracks) -> tuple[Floats, Bools]:
     """Each frame's LoS delay in bins, and whether its paths look much as expected."""
-    frames = np.arange(len(arranged))
+    arranged, frames = block.samples, np.arange(len(block.times))
     delay, amplitude = find_peaks(band, arranged)
-    search = _Search(band, tracks, amplitude)
+    search = _Search(band, tracks, amplitude, block.power)
     level = search.level
     likely = np.argsort(-level * search.duty, kind="stable")[:_TRACKS_TRIED]
     for rank in range(_PEAKS_TRIED):
@@ -66,17 +69,32 @@ def find_timing(band: Band, arranged: Samples, tracks: Tracks) -> tuple[Floats, 
         frames = np.flatnonzero(search.doubtful)
         if not len(frames):
             break
+        if not rank and (blur := _blur(tracks, likely[0])):
+            search.pair(
+                frames, arranged[frames], delay[frames] - blur, amplitude[frames], likely[0], rank
+            )
     return search.timing, search.familiar
+
+
+def _blur(tracks: Tracks, track: int) -> float:
+    """How far from a track its peak lies while a strong neighbour merges with it; else 0."""
+    level = tracks.facts["level"]
+    rivals = level * (tracks.separations[track] < _MERGING_BINS)
+    other = rivals.argmax()
+    if rivals[other] <= 0.4 * level[track]:
+        return 0.0
+    share = level[other] / (level[other] + level[track])
+    return float(share * (tracks.delay[other] - tracks.delay[track]))
 
 
 class _Search:
     """The best pairing so far for each frame."""
 
-    def __init__(self, band: Band, tracks: Tracks, strongest: Floats) -> None:
+    def __init__(self, band: Band, tracks: Tracks, strongest: Floats, power: Floats) -> None:
         frames = len(strongest)
         # Gain control may scale every frame differently; amplitudes then say little.
         self._spread = max(_PEAK_SPREAD, float(np.log(strongest).std()))
-        self._band, self._tracks = band, tracks
+        self._band, self._tracks, self._power = band, tracks, power
         self.level = tracks.facts["level"] + 1e-100
         self.duty = duty = np.clip(tracks.facts["duty"], 0.05, 0.95)
         absent, present = np.log(1.0 - duty), np.log(1.0 - duty + duty * _MATCH_ODDS)
@@ -89,6 +107,7 @@ class _Search:
         self._explained = np.zeros(frames)
         self.timing = np.zeros(frames)
         self.familiar = np.zeros(frames, bool)
+        self._odd = np.ones(frames, bool)
         self.doubtful = np.ones(frames, bool)
 
     def pair(
@@ -118,10 +137,16 @@ class _Search:
         explained = (conjugate * correlation[:, :count]).real.sum(axis=1) + step * pull
         surplus = explained - self._explained[frames]
         bonus = _ENERGY_BONUS * surplus / (np.abs(surplus) + 0.01 * peak**2)
+        power = self._power[frames]
+        left = np.maximum(power - np.stack((self._explained[frames], explained)), 0.003 * power)
+        bonus += _COMPLETENESS_BONUS * np.log(left[0] / left[1])
         better = score + bonus > self._score[frames]
         won = frames[better]
         familiar = pattern > self._least_pattern
         self._score[won], self._explained[won] = score[better], explained[better]
         self.timing[won] = (timing + step)[better]
         self.familiar[won] = familiar[better]
-        self.doubtful[won] = (~familiar | (np.abs(gain) > 2 * self._spread))[better]
+        self._odd[won] = (~familiar | (np.abs(gain) > 2 * self._spread))[better]
+        missing = 1.0 - self._explained / self._power
+        usual = np.partition(missing, len(missing) // 4)[len(missing) // 4]
+        self.doubtful = self._odd | (missing > 2.0 * usual + _MISSING_SHARE)

@@ -15,6 +15,7 @@ _RATE_STD = 15.0  # m/s, of a new path's length
 _RATE_WALK = 4.0  # m/s/sqrt(s)
 _DELAY_STD = 0.5  # bins, of a new path
 _LATELY = 0.1  # s
+_CROWDED_HOLD = 0.1  # s; a hidden neighbour shows only at some relative phases
 _CROSSING = 0.25  # bins
 _CROSSING_ERROR = (0.1, 30.0)  # bins and bins/s, of a block's measurement
 
@@ -24,6 +25,7 @@ _FACTS = np.dtype(
         ("level", np.float64),  # the usual amplitude
         ("duty", np.float64),  # the recent share of frames in which it was visible
         ("blocks", np.int64),  # in how many it was seen
+        ("frames", np.int64),  # and in how many frames
         ("age", np.float64),  # s
         ("unseen", np.float64),  # s since it was last seen
         ("crowded", np.float64),  # s for which it still counts as hiding another path
@@ -124,6 +126,10 @@ class Tracks:
         """Which tracks were seen lately."""
         lately: Bools = (self.facts["unseen"] < _LATELY) & (self.facts["blocks"] > 0)
         return lately
+
+    def note_crowded(self, which: Bools) -> None:
+        """Count these tracks as hiding another path for a while."""
+        self.facts["crowded"][which] = _CROWDED_HOLD
 
     def within_reach(self, track: int) -> Bools:
         """Which tracks could be at this one's delay, for all that is known of them."""

@@ -22,8 +22,12 @@ class Ray:
     aod: float = 0.0
     visible: object = 1.0  # a share of the time, in bursts, or a function of time
 
+    def trace(self, t):
+        """Its length and AoD."""
+        return self.bins * BIN + self.speed * t, np.full(len(t), self.aod)
 
-def street():
+
+def four_rays():
     return [
         Ray(0.0, 1.0),
         Ray(3.3, 0.2, -4.0, 0.9),
@@ -34,7 +38,7 @@ def street():
 
 @dataclass
 class Scene:
-    rays: list = field(default_factory=street)
+    rays: list = field(default_factory=four_rays)
     seconds: float = 0.1
     period: float = 125e-6
     snr_db: float = 20.0
@@ -44,39 +48,60 @@ class Scene:
     fading_db: float = 0.0
     gain_db: float = 0.0
     report_los: bool = True
-    report_share: float = 1.0
+    report_hidden: bool = False
+    report_period: int = 1  # frames
     report_delay_std: float = 1e-9
+    report_delay_step: float = 1e-12
     start_ns: int = 1_700_000_000_000_000_000
     seed: int = 0
 
     def __post_init__(self):
         rng = np.random.default_rng(self.seed)
-        t = np.arange(round(self.seconds / self.period)) * self.period
+        self.t = t = np.arange(round(self.seconds / self.period)) * self.period
         self.visible = np.stack([_visibility(ray.visible, t, rng) for ray in self.rays], axis=1)
-        self.delay = np.stack([ray.bins * BIN + ray.speed * t for ray in self.rays], axis=1) / LIGHT
-        self.phase = -2 * np.pi * CARRIER * self.delay
+        length, aod = np.stack([ray.trace(t) for ray in self.rays], axis=2)
+        self.delay = (length - length[:, :1]) / LIGHT
+        self.phase = -2 * np.pi * CARRIER * length / LIGHT
+        self.aod = aod + rng.normal(0, 0.087, aod.shape)
+        self.aod[:, 0] = aod[:, 0]
+        stamps = self.start_ns + np.rint(t * 1e9).astype(np.int64)
+        estimates = self._estimates(length / LIGHT, rng)
+        self.channel = ChannelFrames(stamps, self.frequencies, estimates, *self._reports(rng))
+
+    def _estimates(self, delay, rng):
+        frames = len(delay)
         amplitude = [ray.amplitude for ray in self.rays] * self.visible
         amplitude[:, 1:] *= 10 ** (rng.normal(0, self.fading_db / 20, amplitude[:, 1:].shape))
-        values = amplitude * np.exp(1j * (self.phase + rng.uniform(0, 2 * np.pi, (len(t), 1))))
-        arrival = self.delay + rng.uniform(-self.timing, self.timing, (len(t), 1))
-        shape = (len(t), len(self.frequencies))
-        channel = rng.normal(0, 10 ** (-self.snr_db / 20) / np.sqrt(2), (*shape, 2)) @ [1, 1j]
-        for value, delay in zip(values.T, arrival.T, strict=True):
-            channel += value[:, None] * np.exp(-2j * np.pi * delay[:, None] * self.frequencies)
+        phase = (self.phase + rng.uniform(0, 2 * np.pi, (frames, 1))) % (2 * np.pi)
+        arrival = delay + rng.uniform(-self.timing, self.timing, (frames, 1))
+        parts = rng.standard_normal((frames, len(self.frequencies), 2), np.float32)
+        parts *= 10 ** (-self.snr_db / 20) / np.sqrt(2)
+        slope = (-2 * np.pi * self.frequencies).astype(np.float32)
+        for size, start, late in np.array([amplitude, phase, arrival], "f4").transpose(2, 0, 1):
+            angle = start[:, None] + late[:, None] * slope
+            parts[..., 0] += size[:, None] * np.cos(angle)
+            parts[..., 1] += size[:, None] * np.sin(angle)
+        channel = parts.view(np.complex64)[..., 0]
         if self.interpolated:
             channel[:, 1:-1:2] = (channel[:, :-2:2] + channel[:, 2::2]) / 2
             channel[:, -1] = channel[:, -2]
-        channel *= 10 ** (rng.normal(0, self.gain_db / 20, (len(t), 1)))
+        channel *= 10 ** (rng.normal(0, self.gain_db / 20, (frames, 1)))
+        return channel
 
-        self.reported = self.visible & (rng.random(self.visible.shape) < self.report_share)
+    def _reports(self, rng):
+        due = np.arange(len(self.t)) % self.report_period == 0
+        self.reported = (self.visible | self.report_hidden) & due[:, None]
         self.reported[:, 0] &= self.report_los
-        self.aod = [ray.aod for ray in self.rays] + rng.normal(0, 0.087, self.visible.shape)
         frame, ray = rng.permutation(np.argwhere(self.reported)).T
         delay = self.delay[frame, ray] + rng.normal(0, self.report_delay_std, len(ray))
+        delay = np.rint(delay / self.report_delay_step) * self.report_delay_step
         order = np.argsort(frame, kind="stable")
-        reports = frame[order], delay[order], self.aod[frame, ray][order]
-        stamps = self.start_ns + np.rint(t * 1e9).astype(np.int64)
-        self.channel = ChannelFrames(stamps, self.frequencies, channel, *reports)
+        return frame[order], delay[order], self.aod[frame, ray][order]
+
+    def arrays(self):
+        """The content of channel.npz."""
+        names = ("frequencies", "channel", "beam_frame", "beam_delay", "beam_aod")
+        return {"t": self.t.copy(), **{name: getattr(self.channel, name) for name in names}}
 
 
 def _visibility(rule, t, rng):
@@ -88,8 +113,8 @@ def _visibility(rule, t, rng):
     return np.repeat(rng.random(len(t)) < rule, lengths)[: len(t)]
 
 
-def extract(channel, **changes):
-    front_end = FrontEnd(Settings().updated(changes))
+def extract(channel, changes=None):
+    front_end = FrontEnd(Settings().updated(changes or {}))
     return Frames.concatenate([front_end.process(channel), front_end.finish()])
 
 
@@ -99,9 +124,10 @@ class Score:
     def __init__(self, scene, frames):
         frame = frames.frame_index
         distance = np.abs(frames.delay[:, None] - scene.delay[frame])
-        ids = np.unique(frames.path_id)
-        self.ray_of = {i: distance[frames.path_id == i].mean(axis=0).argmin() for i in ids}
-        ray = np.array([self.ray_of[i] for i in frames.path_id], int)
+        ids, index = np.unique(frames.path_id, return_inverse=True)
+        rays = np.array([distance[frames.path_id == i].mean(axis=0).argmin() for i in ids], int)
+        self.ray_of = dict(zip(ids.tolist(), rays.tolist(), strict=True))
+        ray = rays[index]
 
         def table(column):
             values = np.full(scene.visible.shape, np.nan)
@@ -116,10 +142,15 @@ class Score:
         self.los_is_right = np.array_equal(frames.kind == PathKind.LOS, ray == 0)
         error = phase - scene.phase
         self.error = np.angle(np.exp(1j * (error - error[:, :1])))[:, 1:]
-        self.rms = np.sqrt(np.nanmean(self.error**2, axis=0))
-        self.z = np.sqrt(np.nanmean(self.error**2 / (variance + variance[:, :1])[:, 1:], axis=0))
+        self.rms = _rms(self.error)
+        self.z = _rms(self.error / np.sqrt(variance + variance[:, :1])[:, 1:])
         self.delay_error = table(frames.delay) - scene.delay
         self.flags = table(frames.flags)
         aod = table(frames.aod)
         self.wrong_aods = (~np.isnan(aod) & ~(scene.reported & (aod == scene.aod))).sum()
         self.lost_aods = (np.isnan(aod) & scene.reported & self.found).sum()
+
+
+def _rms(values):
+    known = ~np.isnan(values)
+    return np.sqrt(np.nansum(values**2, axis=0) / np.maximum(known.sum(axis=0), 1e-300))
