@@ -95,6 +95,7 @@ def test_every_frame_hangs_from_the_fixed_frame(heard):
     stamped = (topics.ODOMETRY, topics.TRUTH, topics.IMU, topics.PATHS, topics.TWIST)
     frames = {heard[topic][-1].header.frame_id for topic in stamped}
     frames |= {marker.header.frame_id for marker in heard[MARKERS][-1].markers}
+    frames.add(f"{heard['namespace']}/{RVIZ['Views']['Current']['Target Frame']}")
     for frame in frames | parents.keys():
         for _ in parents:
             frame = parents.get(frame, frame)
