@@ -48,6 +48,8 @@ if(BUILD_TESTING)
     ament_add_pytest_test(${_area} test/${_area} ${_plugins}
       TIMEOUT 1800 WORKING_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}")
   endforeach()
+  # pytest's exit code when every file has skipped itself, as these do without launch_ros.
+  set_tests_properties(launch PROPERTIES SKIP_RETURN_CODE 5)
 endif()
 
 ament_package()
