@@ -39,9 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--truth", type=Path, metavar="FILE", help="a CSV file or a bag")
     parser.add_argument("--namespace", help="whose results to take from a bag with several")
     parser.add_argument(
-        "--no-baselines",
-        action="store_true",
-        help="do not run the paper's estimators on the sensor data, which takes most of the time",
+        "--no-baselines", action="store_true", help="do not run the paper's estimators as well"
     )
     for name, default in (("start", -math.inf), ("end", math.inf)):
         summary = f"{name} of the part to show, in seconds into the run"
