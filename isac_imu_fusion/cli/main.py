@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import importlib
 import importlib.metadata
 import os
@@ -15,6 +17,8 @@ from threading import current_thread, main_thread
 from isac_imu_fusion.core.errors import FusionError
 
 PROGRAM = "isac-imu-fusion"
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 # Summaries stand here so that `--help` imports no command.
 COMMANDS = {
@@ -37,6 +41,10 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and give its exit code."""
+    if argv is None:
+        # Importing Numba makes so many objects that collecting them would take half a second.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if argv is None else argv)
     name = _top_parser().parse_args(arguments[:1]).command
     try:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io.bag_writer import BARE_SUFFIXES, STORAGES
-from isac_imu_fusion.io.params import load_settings
+from isac_imu_fusion.io.params import read_parameters
 
 
 def add_settings_options(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +31,10 @@ def add_settings_options(parser: argparse.ArgumentParser) -> None:
 
 def settings_from(args: argparse.Namespace) -> Settings:
     """The settings that the options of `add_settings_options` ask for."""
-    return load_settings(args.params, parse_assignments(args.set), node=args.node)
+    values = read_parameters(args.params, args.node) if args.params else {}
+    if args.params and not values:
+        print(f"warning: {args.params} sets nothing for the fusion node", file=sys.stderr)
+    return Settings().updated(values).updated(parse_assignments(args.set))
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, str]:

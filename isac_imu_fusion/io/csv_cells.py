@@ -15,6 +15,7 @@ NO_TIME = np.iinfo(np.int64).min
 
 _BLANKS = frozenset(("", "na", "n/a", "#n/a", "null", "none", "nan", "-nan", "-nan(ind)", ".nan"))
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.ASCII)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+([.,]\d*)?", re.ASCII)  # in thousands, perhaps
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Column:
     required: bool = True
     words: Mapping[str, int] = field(default_factory=dict)
     blank: int = -1  # stands for a missing integer
+
+    @property
+    def dtype(self) -> str:
+        """The NumPy type of its values."""
+        return "f8" if self.kind == "float" else "i8"
 
     def from_text(self, cell: str, decimal_mark: str = ".") -> float:
         """One cell; ValueError says what is wrong with it."""
@@ -54,8 +60,8 @@ def _plain_number(text: str, decimal_mark: str) -> str:
     if text in _BLANKS:
         return "nan"
     other = "." if decimal_mark == "," else ","
-    plain = text.replace(decimal_mark, ".")
-    if other in text and _NUMBER.fullmatch(text.replace(other, "").replace(decimal_mark, ".")):
+    plain = text.replace(",", ".")
+    if other in text and _GROUPED.fullmatch(text):
         raise ValueError(
             f"is ambiguous, since the file's decimal mark is {decimal_mark!r}; "
             "use one mark throughout, and no thousands separator"

@@ -28,7 +28,9 @@ _AFTER_POINT = _table(f".{n:03d}" for n in range(1000))
 
 def times(stamp_ns: Ints) -> Bytes:
     """Nanoseconds as exact seconds."""
-    whole, fraction = np.divmod(np.abs(stamp_ns), _SCALE)
+    magnitude = np.abs(stamp_ns)
+    whole = magnitude // _SCALE  # several times as fast as divmod
+    fraction = magnitude - whole * _SCALE
     return _cells([*_whole(whole, stamp_ns < 0), *_fraction(fraction)])
 
 
@@ -82,6 +84,8 @@ def _matrix(texts: Sequence[str]) -> Bytes:
 
 def _whole(magnitude: Ints, negative: NDArray[np.bool_]) -> list[NDArray[np.uint32]]:
     leading = 1000 + 1000 * negative
+    if magnitude.max(initial=0) < 1000:
+        return [_GROUPS.take(magnitude + leading)]
     groups: list[NDArray[np.uint32]] = []
     while not groups or magnitude.any():
         higher = magnitude // 1000

@@ -61,9 +61,10 @@ class Layout:
         return any(column.unit for column in self.found.values())
 
     def _holds_data(self, cells: list[str]) -> bool:
-        """Blank rows, comments, a row of units and the header of an appended file do not."""
+        """Blank or ruled rows, comments, a row of units and the header of an appended file do not."""
         joined = "".join(cells).strip(" \t\xa0\x1a\0")
-        if not joined or (joined.startswith("#") and not joined.upper().startswith("#N/A")):
+        comment = joined.startswith("#") and not joined.upper().startswith("#N/A")
+        if comment or not joined.strip("- "):
             return False
         if len(cells) != len(self.names) or re.match(r"-?[.\d]", joined):
             return True
@@ -102,10 +103,11 @@ def find_layout(path: Path, text: TextIO, columns: Sequence[Column]) -> Layout:
     raise InputError(f"{path}, line {number}: no column {missing}; {needs}")
 
 
-def read_line(path: Path, text: TextIO, number: int) -> str:
-    """The rest of the current line, which may not be longer than the limit."""
+def read_line(path: Path, text: TextIO, number: int, read: str = "") -> str:
+    """The rest of the current line, within the limit. `read` came since line `number` began."""
     line = text.readline(MAX_LINE_LENGTH + 1)
     if len(line) > MAX_LINE_LENGTH:
+        number += read.count("\n")
         raise InputError(f"{path}, line {number}: longer than {MAX_LINE_LENGTH} characters")
     return line
 

@@ -24,6 +24,7 @@ from isac_imu_fusion.core.records import (
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.io.csv_cells import Column
+from isac_imu_fusion.io.csv_order import in_order
 from isac_imu_fusion.io.csv_table import LINE, Table, read_table
 from isac_imu_fusion.io.read_log import ReadLog
 
@@ -34,6 +35,7 @@ GNSS = ("east", "north")
 TRUTH_SCALARS = ("speed", "heading", "forward_velocity", "yaw_rate", "gyro_bias", "accel_bias")
 
 _TIME = Column("t", "time", "s")
+_NO_ID = -(2**63)  # which the stream takes for invalid
 _BOOLEANS = {"0": 0, "1": 1, "false": 0, "true": 1}
 _KINDS = {kind.name.lower(): int(kind) for kind in PathKind}
 _CONTRACT_ESTIMATES = 8
@@ -52,10 +54,10 @@ def read_paths(
 
     Values are not converted; `settings` only says which units the header may state.
     """
-    radio = (settings or Settings()).radio
+    radio, log = (settings or Settings()).radio, log or ReadLog()
     columns = (
         _TIME,
-        Column("path_id", "integer"),
+        Column("path_id", "integer", blank=_NO_ID),
         Column("kind", "word", words={**_KINDS, "": PathKind.UNKNOWN}),
         Column("phase", "float", radio.phase_unit, "radio.phase_unit"),
         Column("aod", "float", radio.aod_unit, "radio.aod_unit"),
@@ -66,7 +68,7 @@ def read_paths(
     )
     largest = 0
     ids: set[int] = set()
-    for table, counts in _by_frame(path, read_table(path, columns, log)):
+    for table, counts in _by_frame(path, in_order(path, read_table(path, columns, log), log)):
         largest = max(largest, int(counts.max()))
         if largest == 1 and len(ids) < 2:
             ids.update(table["path_id"].tolist())
@@ -84,10 +86,10 @@ def read_imu(
     path: Path | str, log: ReadLog | None = None, settings: Settings | None = None
 ) -> Iterator[ImuSamples]:
     """An imu.csv; `settings` serves as in `read_paths`."""
-    imu = (settings or Settings()).imu
+    imu, log = (settings or Settings()).imu, log or ReadLog()
     columns = [_TIME, *_floats(GYRO, imu.gyro_unit, "imu.gyro_unit")]
     columns += _floats(ACCEL, imu.accel_unit, "imu.accel_unit")
-    for table in read_table(path, columns, log):
+    for table in in_order(path, read_table(path, columns, log), log):
         yield ImuSamples.of(table["t"], _stack(table, GYRO), _stack(table, ACCEL))
 
 
@@ -138,6 +140,7 @@ def _truth(table: Table, targets: int) -> Truth:
     table.setdefault("target_id", np.tile(np.arange(1, targets + 1), rows // targets))
     kept = slice(0 if (table["target_id"] == NO_TARGET).all() else None)
     scatterers = [name[:-3] for name in table if re.fullmatch(r"scatterer\d+_id", name)]
+    scatterers.sort(key=lambda name: (len(name), name))
 
     def once(name: str) -> Any:
         return table.get(name, np.full(rows, np.nan))[::targets]

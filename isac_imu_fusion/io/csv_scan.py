@@ -1,4 +1,4 @@
-"""Reads a regular block of CSV text with array operations, three times as fast as `np.loadtxt`.
+"""Reads a regular block of CSV text with compiled code, for long files.
 
 Results equal `Column.from_text`'s, which is asked about every cell that is not a plain number.
 """
@@ -10,146 +10,174 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isac_imu_fusion.core.arrays import Bools, Ints
-from isac_imu_fusion.io.csv_cells import MAX_SECONDS, NO_TIME, Column
+from isac_imu_fusion.core.arrays import Bools, Bytes, Floats, Ints
+from isac_imu_fusion.core.jit import compiled
+from isac_imu_fusion.io.csv_block import read_cells
+from isac_imu_fusion.io.csv_cells import MAX_SECONDS, Column
 
-_Words = NDArray[np.uint64]
+_Digits = NDArray[np.uint64]
 
-_MARGIN = 24  # bytes before the text, so that three words can be loaded from any cell's end
-_MAX_DIGITS = 19  # that uint64 holds
+# What a cell holds. The "digits" of a short text are its bytes, so that equal texts are read once.
+_POSITIVE, _NEGATIVE, _SHORT_TEXT, _OTHER = range(4)
+_NEWLINE, _HASH, _PLUS, _MINUS, _ZERO, _NINE, _E = b"\n#+-09e"
 _COMMON_TEXTS = 8
-_TENS = np.array([10**power for power in range(_MAX_DIGITS + 1)], np.uint64)
-_LAST_BYTES = np.array([(1 << 64) - (1 << 8 * (8 - count)) for count in range(9)], np.uint64)
+_MAX_DIGITS = 19  # that uint64 holds
+_EXACT_POWER = 22  # the largest power of ten that a float holds
+_LOWEST_POWER = -250
+_WHOLE_TENS = np.array([10**power for power in range(_MAX_DIGITS + 1)], np.uint64)
+_TENS = np.array([float(10**power) for power in range(_EXACT_POWER + 1)])
+_SPLITTER = 2.0**27 + 1.0  # cuts a float into two halves whose products are exact
 
-# A wider float holds the digits and the power of ten exactly, so one division rounds them.
-_WIDE_BITS = min(int(np.finfo(np.longdouble).nmant) + 1, 64)
-_WIDE_TENS = np.cumprod([1] + [10] * (27 if _WIDE_BITS == 64 else 22), dtype=np.longdouble)
 
-
-class Block:
-    """Lines that all have `width` cells; ValueError if they do not."""
+class ScannedBlock:
+    """Like `csv_block.Block`, and several times as fast."""
 
     def __init__(self, text: str, width: int, delimiter: str, decimal_mark: str) -> None:
-        self._data = b" " * (_MARGIN - 1) + f"\n{text}\n".encode()
-        self._decimal_mark = decimal_mark
-        self._bytes = data = np.frombuffer(self._data, np.uint8)
-        self._words: _Words = np.ndarray(len(data) - 7, "<u8", self._data, strides=(1,))
-        is_mark = (data == ord(delimiter)) | (data == ord("\n"))
-        is_mark |= (data == ord(decimal_mark)) | (data | 0x20 == ord("e"))
-        self._marks = np.flatnonzero(is_mark[_MARGIN - 1 :]) + (_MARGIN - 1)
-        self._signs = signs = data[self._marks]
-        self._borders = np.flatnonzero((signs == ord(delimiter)) | (signs == ord("\n")))
-        self._width = width
-        self.rows = int(np.count_nonzero(signs == ord("\n"))) - 1
-        line_ends = self._borders[::width]
-        if len(self._borders) != self.rows * width + 1 or (signs[line_ends] != ord("\n")).any():
+        self._data, self._decimal_mark = text.encode() + b"\n", decimal_mark
+        data = np.frombuffer(self._data, np.uint8)
+        self.rows = int(np.count_nonzero(data == _NEWLINE))
+        if self.rows * width > len(data):
             raise ValueError
-        if (data[self._marks[line_ends[:-1]] + 1] == ord("#")).any():
+        shape = (width, self.rows)
+        self._digits, self._form = np.empty(shape, np.uint64), np.empty(shape, np.uint8)
+        self._power, self._start = np.empty(shape, np.int64), np.empty(shape, np.int64)
+        self._delimiter = delimiter.encode()
+        cells = self._digits, self._power, self._form, self._start
+        if not compiled(_scan)(data, ord(delimiter), ord(decimal_mark), *cells):
             raise ValueError
 
     def read(self, position: int, column: Column) -> NDArray[Any]:
-        """One column; ValueError if a cell is wrong or a time is missing."""
-        last = self._borders[position + 1 :: self._width]
-        start = self._marks[self._borders[position : -1 : self._width]] + 1
-        end = self._marks[last]
+        """One column; ValueError if a cell is wrong."""
+        digits, power, form = self._digits[position], self._power[position], self._form[position]
+        values, done = np.zeros(self.rows, column.dtype), form <= _NEGATIVE
         if column.kind == "word":
-            values, done = np.zeros(self.rows, np.int64), np.zeros(self.rows, np.bool_)
+            done[:] = False
+        elif column.kind == "float":
+            compiled(_to_floats)(digits, power, form, values, done)
         else:
-            values, done = self._numbers(column, start, end, last)
-        if not done.all():
-            left = np.flatnonzero(~done)
-            values[left] = self._texts(column, start[left], end[left], values.dtype)
-            if column.kind == "time" and (values == NO_TIME).any():
-                raise ValueError
-        return values
+            compiled(_to_integers)(digits, power, form, column.kind == "time", values, done)
+        if done.all():
+            return values
 
-    def _numbers(self, column: Column, start: Ints, end: Ints, last: Ints) -> tuple[Any, Bools]:
-        """Each cell as [-]whole[.fraction][e[-]exponent], and whether it has that form."""
-        has_exponent = self._signs[last - 1] | 0x20 == ord("e")
-        last = last - has_exponent
-        has_point = self._signs[last - 1] == ord(self._decimal_mark)
-        digits_end, point = self._marks[last], self._marks[last - has_point]
-        negative = self._bytes[start] == ord("-")
-        whole_count = point - start - negative
-        decimals = digits_end - point - has_point
-        whole, done = self._digits(point, whole_count)
-        fraction, plain = self._digits(digits_end, decimals)
-        done &= plain & (whole_count > 0) & ((whole_count + decimals <= _MAX_DIGITS) | (whole == 0))
-        digits = whole * _TENS.take(decimals, mode="clip") + fraction
-        power = -decimals
-        if has_exponent.any():
-            sign = self._bytes[digits_end + has_exponent]
-            count = (
-                end - digits_end - 1 - ((sign == ord("-")) | (sign == ord("+")))
-            ) * has_exponent
-            exponent, plain = self._digits(end, count)
-            done &= plain & (count < 4) & ((count > 0) == has_exponent)
-            power += np.where(sign == ord("-"), -1, 1) * exponent.astype(np.int64)
-        values, fits = (_floats if column.kind == "float" else _scaled)(digits, power, column)
-        return np.where(negative, -values, values), done & fits
-
-    def _digits(self, end: Ints, count: Ints) -> tuple[_Words, Bools]:
-        """The `count` bytes before `end` as a number, eight at a time, and whether they are one."""
-        total, stray = np.zeros(len(end), np.uint64), np.zeros(len(end), np.uint64)
-        fits = count <= _MARGIN
-        for skipped in range(0, min(int(count.max()), _MARGIN), 8):
-            word = self._words[end - (skipped + 8)] ^ _each(0x30)
-            word &= _LAST_BYTES.take(count - skipped, mode="clip")
-            stray |= (word + _each(0x76)) | word  # sets the top bit of a byte above 9
-            word = (word * np.uint64(10 << 8 | 1)) >> np.uint64(8)
-            word &= np.uint64(0x00FF00FF00FF00FF)
-            word = (word * np.uint64(100 << 16 | 1)) >> np.uint64(16)
-            word &= np.uint64(0x0000FFFF0000FFFF)
-            word = (word * np.uint64(10_000 << 32 | 1)) >> np.uint64(32)
-            if skipped + 8 > _MAX_DIGITS:
-                fits &= word < _TENS[_MAX_DIGITS - skipped]
-            total += word * _TENS[skipped]
-        return total, fits & (stray & _each(0x80) == 0)
-
-    def _texts(self, column: Column, start: Ints, end: Ints, dtype: Any) -> NDArray[Any]:
-        """Cells that are no plain numbers. The few texts that fill most of them are read once."""
-
-        def read(row: int) -> float:
-            return column.from_text(self._data[start[row] : end[row]].decode(), self._decimal_mark)
-
-        values = np.empty(len(start), dtype)
-        length = end - start
-        tail = self._words[end - 8] & _LAST_BYTES.take(length, mode="clip")
-        head = self._words[end - 16] & _LAST_BYTES.take(length - 8, mode="clip")
-        left = length <= 16
+        short = form == _SHORT_TEXT
         for _ in range(_COMMON_TEXTS):
-            if left[row := int(left.argmax())]:
-                same = (tail == tail[row]) & (head == head[row]) & (length == length[row])
-                values[same] = read(row)
-                left &= ~same
-        for row in np.flatnonzero(left | (length > 16)).tolist():
-            values[row] = read(row)
+            if not short[row := int(short.argmax())]:
+                break
+            same = short & (digits == digits[row])
+            text = self._texts(position, np.array([row]))[0]
+            values = np.where(same, column.from_text(text, self._decimal_mark), values)
+            short &= ~same
+            done |= same
+        left = np.flatnonzero(~done)
+        values[left] = read_cells(self._texts(position, left), column, self._decimal_mark)
         return values
 
-
-def _each(byte: int) -> np.uint64:
-    return np.uint64(byte * 0x0101010101010101)
-
-
-def _floats(digits: _Words, power: Ints, _: Column) -> tuple[Any, Bools]:
-    fits = (power <= 0) & (-power < len(_WIDE_TENS)) & (digits <= np.uint64(2**_WIDE_BITS - 1))
-    wide = digits.astype(np.longdouble) / _WIDE_TENS.take(-power, mode="clip")
-    values = wide.astype(np.float64)
-    # Rounding twice can err only if the first result lies half-way between two floats.
-    twice_rest = 2.0 * (wide - values).astype(np.float64)
-    return values, fits & ((twice_rest == 0) | ((values + twice_rest) - values != twice_rest))
+    def _texts(self, position: int, rows: Ints) -> list[str]:
+        data = self._data
+        after = b"\n" if position == len(self._start) - 1 else self._delimiter
+        starts = self._start[position, rows].tolist()
+        return [data[start : data.index(after, start)].decode() for start in starts]
 
 
-def _scaled(digits: _Words, power: Ints, column: Column) -> tuple[Any, Bools]:
-    """Integers, or times as nanoseconds rounded half up."""
-    is_time = column.kind == "time"
-    power = power + 9 * is_time
-    factor = _TENS.take(power, mode="clip")
-    limit = MAX_SECONDS * 1e9 if is_time else 2.0**63
-    fits = (np.abs(power) <= _MAX_DIGITS) & (digits.astype(np.float64) * factor < 0.99 * limit)
-    if power.min() < 0:
-        divisor = _TENS.take(-power, mode="clip")
-        digits, rest = np.divmod(digits, divisor)
-        fits = (fits | ((power < 0) & (-power <= _MAX_DIGITS))) & (is_time | (rest == 0))
-        digits += rest >= divisor - rest
-    return (digits * factor).astype(np.int64), fits
+def _scan(
+    data: Bytes, delimiter: int, mark: int, digits: _Digits, power: Ints, form: Bytes, start: Ints
+) -> bool:
+    """Take each cell as [-]whole[.fraction][e[+-]exponent]. False if a line is irregular."""
+    width, rows = digits.shape
+    one, ten = np.uint64(1), np.uint64(10)
+    at = np.uint64(0)  # unsigned, which spares a test for negative indices
+    for row in range(rows):
+        if data[at] == _HASH:
+            return False
+        for column in range(width):
+            start[column, row] = first = at
+            negative = data[at] == _MINUS
+            at += np.uint64(negative)
+            number, count, exponent, begin = np.uint64(0), 0, 0, at
+            while _ZERO <= data[at] <= _NINE:
+                number = number * ten + np.uint64(data[at] - _ZERO)
+                count += 1
+                at += one
+            plain = at > begin
+            if data[at] == mark:
+                at += one
+                if count == 1 and not number:
+                    count = 0
+                    while data[at] == _ZERO:
+                        exponent -= 1
+                        at += one
+                while _ZERO <= data[at] <= _NINE:
+                    number = number * ten + np.uint64(data[at] - _ZERO)
+                    count += 1
+                    exponent -= 1
+                    at += one
+            if data[at] | 0x20 == _E:
+                at += one
+                sign = -1 if data[at] == _MINUS else 1
+                at += np.uint64(data[at] == _MINUS or data[at] == _PLUS)
+                stated, begin = 0, at
+                while _ZERO <= data[at] <= _NINE and stated < 1000:
+                    stated = stated * 10 + int(data[at] - _ZERO)
+                    at += one
+                plain = plain and at > begin
+                exponent += sign * stated
+            kind = _NEGATIVE if negative else _POSITIVE
+            if not plain or count > _MAX_DIGITS or (data[at] != delimiter and data[at] != _NEWLINE):
+                at, number, kind = first, np.uint64(0), _SHORT_TEXT
+                while data[at] != delimiter and data[at] != _NEWLINE:
+                    if number >> np.uint64(56) or not data[at]:
+                        kind = _OTHER
+                    number = number << np.uint64(8) | np.uint64(data[at])
+                    at += one
+            if (data[at] == _NEWLINE) != (column == width - 1):
+                return False
+            digits[column, row], power[column, row], form[column, row] = number, exponent, kind
+            at += one
+    return True
+
+
+def _to_floats(digits: _Digits, power: Ints, form: Bytes, values: Floats, done: Bools) -> None:
+    """Round as `float` does. The number is carried as the sum of two floats until the end."""
+    for row in range(len(digits)):
+        left = -power[row]
+        if not (done[row] and 0 <= left <= -_LOWEST_POWER):
+            done[row] = False
+            continue
+        if digits[row] >> np.uint64(53) == 0 and left <= _EXACT_POWER:
+            value = float(digits[row]) / _TENS[left]
+        else:
+            tail = digits[row] & np.uint64(0x7FF)
+            high, low = float(digits[row] - tail), float(tail)
+            high, low = high + low, low - ((high + low) - high)
+            while left:
+                divisor = _TENS[min(left, _EXACT_POWER)]
+                left -= min(left, _EXACT_POWER)
+                quotient = high / divisor
+                a = _SPLITTER * quotient - (_SPLITTER * quotient - quotient)
+                b = _SPLITTER * divisor - (_SPLITTER * divisor - divisor)
+                product, rest_a, rest_b = quotient * divisor, quotient - a, divisor - b
+                error = ((a * b - product) + a * rest_b + rest_a * b) + rest_a * rest_b
+                high, low = quotient, ((high - product) - error + low) / divisor
+            value, doubt = high + low, 1e-28 * high
+            done[row] = high + (low - doubt) == high + (low + doubt)  # not if nearly half-way
+        values[row] = -value if form[row] == _NEGATIVE else value
+
+
+def _to_integers(
+    digits: _Digits, power: Ints, form: Bytes, is_time: bool, values: Ints, done: Bools
+) -> None:
+    """Whole numbers, or times as nanoseconds rounded half up."""
+    for row in range(len(digits)):
+        exponent = power[row] + 9 * is_time
+        if not (done[row] and abs(exponent) <= _MAX_DIGITS):
+            done[row] = False
+            continue
+        number, scale = digits[row], _WHOLE_TENS[abs(exponent)]
+        if exponent < 0:
+            rest = number % scale
+            done[row] = is_time or rest == 0
+            number, scale = number // scale + np.uint64(rest >= scale - rest), _WHOLE_TENS[0]
+        if not float(number) * float(scale) < 0.99e9 * MAX_SECONDS:
+            done[row] = False
+        value = np.int64(number * scale)
+        values[row] = -value if form[row] == _NEGATIVE else value

@@ -15,18 +15,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.jit import compilation_enabled
+from isac_imu_fusion.io.csv_block import Block
 from isac_imu_fusion.io.csv_cells import MAX_SECONDS, NO_TIME, Column
 from isac_imu_fusion.io.csv_layout import MAX_LINE_LENGTH, Layout, find_layout, read_line
-from isac_imu_fusion.io.csv_scan import Block
+from isac_imu_fusion.io.csv_scan import ScannedBlock
 from isac_imu_fusion.io.read_log import ReadLog
 from isac_imu_fusion.io.text import open_text
 
 Table = dict[str, NDArray[Any]]
 
 LINE = "line number"  # the key of each row's line in the file
-BLOCK_CHARACTERS = 1 << 19
+BLOCK_CHARACTERS = 1 << 20
+LONG_FILE_BYTES = 4_000_000  # a shorter file is read in less time than Numba takes to start
 
 _HOPELESS_LINES = 1000
+_MOST_CUT_OFF = 0.01  # of the lines; with more, the header is what is wrong
 _PLAIN_QUOTES = re.compile(r'"([\w.+-]*)"')
 
 
@@ -38,7 +42,7 @@ def read_table(
 ) -> Iterator[Table]:
     """The columns that the file has, some thousands of rows at a time.
 
-    Rows without a usable time and a cut-off last line are skipped, and counted in `log`.
+    Rows without a usable time and lines that are cut off are skipped, and counted in `log`.
     `more_columns` is asked about each other name in the header.
     """
     path, log = Path(path), log or ReadLog()
@@ -48,7 +52,8 @@ def read_table(
         for position, name in enumerate(layout.names):
             if more_columns and position not in layout.found and (extra := more_columns(name)):
                 layout.found[position] = extra
-        parser = _Parser(path, layout, log)
+        long = not file.seekable() or size >= LONG_FILE_BYTES
+        parser = _Parser(path, layout, log, scan=long and compilation_enabled())
         rows = 0
         while block := _read_block(path, text, parser.line):
             table = parser.parse(block)
@@ -59,20 +64,23 @@ def read_table(
                 yield table
             elif not rows and parser.first_bad_time and parser.line > _HOPELESS_LINES:
                 break
+        if not rows and parser.first_bad_time:
+            log.notes.pop("rows_without_time")  # the error says it
+            hint = "if the times are in ms, us or ns, convert them"
+            raise InputError(f"{parser.first_bad_time}; {hint}")
         if not rows:
-            raise InputError(parser.first_bad_time or f"{path} has a header but no rows")
+            raise InputError(f"{path} has a header but no rows")
 
 
 def _read_block(path: Path, text: TextIO, line: int) -> str:
     """Whole lines, and a few more if a quoted cell is still open."""
     block = text.read(BLOCK_CHARACTERS)
     if not block.endswith("\n"):
-        rest = read_line(path, text, line + block.count("\n"))
-        block += rest
+        block += read_line(path, text, line, block)
     if '"' in block and block.count('"') % 2:
         more = ""
         while more.count('"') % 2 == 0 and len(more) < MAX_LINE_LENGTH:
-            if not (rest := read_line(path, text, line + block.count("\n"))):
+            if not (rest := read_line(path, text, line, block)):
                 break
             more += rest
         block += more
@@ -82,8 +90,10 @@ def _read_block(path: Path, text: TextIO, line: int) -> str:
 class _Parser:
     """Turns one file's blocks into columns, and keeps count of its lines."""
 
-    def __init__(self, path: Path, layout: Layout, log: ReadLog) -> None:
+    def __init__(self, path: Path, layout: Layout, log: ReadLog, scan: bool) -> None:
         self._path, self._layout, self._log = path, layout, log
+        self._block = ScannedBlock if scan else Block
+        self._cut_off = 0
         self._mark: str | None = None
         self.line = layout.header_line + 1
         self.first_bad_time = ""
@@ -115,8 +125,11 @@ class _Parser:
             text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
         elif " " in text:
             text = text.replace(f"{delimiter} ", delimiter)
-        block = Block(text, len(self._layout.names), delimiter, mark)
+        block = self._block(text, len(self._layout.names), delimiter, mark)
         table = {column.name: block.read(at, column) for at, column in self._layout.found.items()}
+        found = self._layout.found.values()
+        if any(column.kind == "time" and NO_TIME in table[column.name] for column in found):
+            raise ValueError
         table[LINE] = np.arange(self.line, self.line + block.rows)
         return table
 
@@ -134,9 +147,12 @@ class _Parser:
                     if cells[-1].endswith("\n") and index > start - self.line:
                         where = f"{self._path}, line {start}"
                         raise InputError(f"{where}: a quote is not closed") from None
-                    if index < len(lines) - 1 or len(cells) > len(self._layout.names):
+                    if not self._is_cut_off(cells, number, last=index == len(lines) - 1):
                         raise InputError(f"{where}: {error}") from None
-                    self._log.fault("cut_off_lines", f"{where} is cut off, and was left out")
+                    self._cut_off += 1
+                    self._log.fault(
+                        "cut_off_lines", f"{where} is cut off ({error}); such lines were left out"
+                    )
                     continue
                 if NO_TIME in values and self._lacks_time(where, cells, values):
                     continue
@@ -145,13 +161,19 @@ class _Parser:
         except csv.Error as error:
             raise InputError(f"{self._path}, line {number + 1}: {error}") from None
         table: Table = {
-            column.name: np.array(
-                [row[at] for row in rows], "f8" if column.kind == "float" else "i8"
-            )
+            column.name: np.array([row[at] for row in rows], column.dtype)
             for at, column in enumerate(found)
         }
         table[LINE] = np.array(numbers, np.int64)
         return table
+
+    def _is_cut_off(self, cells: list[str], number: int, last: bool) -> bool:
+        """Whether a bad row is the unfinished last one, or one of a few that lack their end."""
+        names = self._layout.names
+        if last:
+            return len(cells) <= len(names)
+        rare = self._cut_off < _MOST_CUT_OFF * (number - self._layout.header_line - 1)
+        return rare and any(names[len(cells) :])
 
     def _row(self, cells: list[str]) -> list[float]:
         names = self._layout.names

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ _MARKER = "ros__parameters"
 _ROS_KEYS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 _OUR_NODES = ("fusion", "frontend")
 _OTHER_NODES = ("simulator", "markers")
+_GROUPS = {key.rpartition(".")[0] for key in Settings.specs()}
 _MAX_DEPTH = 16
 
 
@@ -117,7 +119,7 @@ def _sections(path: Path) -> dict[str, list[_Entry]]:
             )
         else:
             name, key = "/**", ".".join(keys)
-        if value is None and not key:
+        if value is None and (not key or key in _GROUPS):
             continue
         if (name, key) in lines:
             raise SettingsError(f"{where}: {key} is set again, after line {lines[name, key]}")
@@ -133,6 +135,7 @@ def _compose(path: Path) -> yaml.Node | None:
         raise SettingsError(f"{path} is too long for a parameter file ({MAX_CHARACTERS} at most)")
     # Text copied from a web page is indented with no-break spaces.
     text = text.replace("\xa0", " ").replace("\u2212", "-").rstrip("\x1a\0")
+    text = re.sub("[\x7f-\x9f]", "?", text)  # what a legacy code page leaves in a comment
     text = "\n".join(line.rstrip() for line in text.split("\n"))
     try:
         depth = 0

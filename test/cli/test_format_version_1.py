@@ -27,9 +27,9 @@ def test_the_sensor_data_reads_as_it_was_written(run):
     rows = np.genfromtxt(DATA / "csv/paths.csv", delimiter=",", names=True)
     imu_rows = np.loadtxt(DATA / "csv/imu.csv", delimiter=",", skiprows=1)
     with Inputs(Settings().updated({"boot.rx_bearing": 0.0}), run) as inputs:
-        frames, imu = list(inputs.frames()), next(inputs.imu())
+        frames, imu = list(inputs.frames()), list(inputs.imu())
         assert (len(next(inputs.magnetic())), len(next(inputs.gnss()))) == (100, 10)
-    frames = type(frames[0]).concatenate(frames)
+    frames, imu = (type(parts[0]).concatenate(parts) for parts in (frames, imu))
     assert frames.stamp_ns.tolist() == [1_766_000_000_500_000_000 + 500_000 * k for k in range(100)]
     for name in ("path_id", "phase", "aod", "amplitude"):
         np.testing.assert_array_equal(getattr(frames, name), rows[name])

@@ -186,6 +186,12 @@ def test_an_unusable_file_is_refused_with_its_line_and_cause(path, text, cause):
         list(read_paths(path))
 
 
+def test_a_second_decimal_mark_is_taken_where_it_cannot_group_thousands(path):
+    path.write_text(continental(HEADER + ROWS) + "0,6;0;los;1.2345;0.123;1\n")
+    frames = joined(read_paths(path))
+    assert (frames.phase[-1], frames.aod[-1]) == (1.2345, 0.123)
+
+
 def test_a_missing_file_is_named(path):
     with pytest.raises(InputError, match="cannot read .*data.csv: No such file"):
         list(read_imu(path))
@@ -218,14 +224,41 @@ def test_a_cut_off_last_line_loses_nothing_else(path, tail):
     assert log.counts == {"cut_off_lines": 1}
 
 
+def test_a_torn_line_is_skipped_but_not_many(path):
+    lines = written(path, some_imu(300)).splitlines(keepends=True)
+    path.write_text("".join([*lines[:100], "1.5,0.1,0.\n", *lines[100:]]))
+    log = ReadLog()
+    assert_same(joined(read_imu(path, log)), some_imu(300))
+    assert log.counts == {"cut_off_lines": 1}
+    assert "line 101" in log.notes["cut_off_lines"]
+    path.write_text("".join([*lines[:100], *["1.5,0.1,0.\n"] * 20, *lines[100:]]))
+    with pytest.raises(InputError, match="line 102: 3 cells, but the header has 7"):
+        list(read_imu(path))
+
+
+@pytest.mark.parametrize("block", [700, 1 << 20])
+def test_rows_written_late_are_put_in_order_but_not_across_a_loop(path, monkeypatch, block):
+    monkeypatch.setattr(csv_table, "BLOCK_CHARACTERS", block)
+    rows = [f"{k / 1000},{i},static,{k},0,1\n" for k in range(200) for i in range(2)]
+    mixed = list(rows)
+    for at in range(11, 350, 40):
+        mixed.insert(at + 30, mixed.pop(at))
+    path.write_text(HEADER + "".join(rows * 2))
+    expected, log = joined(read_paths(path)), ReadLog()
+    path.write_text(HEADER + "".join(mixed * 2))
+    assert_same(joined(read_paths(path, log)), expected)
+    assert expected.phase.tolist() == [k // 2 for k in range(400)] * 2
+    assert log.counts == {"rows_late": 18}
+
+
 def test_a_long_file_comes_in_pieces_and_its_lines_are_counted(path, monkeypatch):
     monkeypatch.setattr(csv_table, "BLOCK_CHARACTERS", 4096)
     text = written(path, some_imu(1000))
-    path.write_text(text + "oops\n")
+    path.write_text(text + "oops,1,1,1,1,1,1\n")
     shares, sizes = [], []
     with pytest.raises(InputError, match="line 1002"):
         sizes.extend(len(batch) for batch in read_imu(path, ReadLog(on_progress=shares.append)))
-    assert max(sizes) < 50 < 950 < sum(sizes)
+    assert max(sizes) < 50 < 900 < sum(sizes)
     assert shares == sorted(shares)
     assert shares[-1] > 0.9
 

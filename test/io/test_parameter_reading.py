@@ -67,7 +67,7 @@ def test_numbers_as_people_write_them(load):
     assert not settings.initial.given
 
 
-@pytest.mark.parametrize("text", ["", "# nothing", "/**:\n  ros__parameters:\n", "/**: {}"])
+@pytest.mark.parametrize("text", ["", "# nothing", "/**:\n  ros__parameters:\n", "/**: {}", "imu:"])
 def test_every_key_may_be_left_out(load, text):
     assert repr(load(text)) == repr(Settings())
 

@@ -8,11 +8,13 @@ from hypothesis import strategies as st
 from io_samples import assert_same, joined, some_frames
 
 from isac_imu_fusion.core.errors import FusionError, InputError
+from isac_imu_fusion.core.jit import compilation_enabled
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io import csv_format, csv_table
-from isac_imu_fusion.io.csv_cells import NO_TIME, Column
+from isac_imu_fusion.io.csv_block import Block
+from isac_imu_fusion.io.csv_cells import Column
 from isac_imu_fusion.io.csv_readers import read_paths
-from isac_imu_fusion.io.csv_scan import Block
+from isac_imu_fusion.io.csv_scan import ScannedBlock
 from isac_imu_fusion.io.csv_writers import csv_writer
 from isac_imu_fusion.io.params import format_settings, load_settings
 
@@ -20,7 +22,7 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=1
 
 FORMS = ("{!r}", "{:.18e}", "{:.9f}", "{:.3E}", "{:g}", "{:.25f}", "{:+.17g}")
 numbers = st.builds(str.format, st.sampled_from(FORMS), st.floats() | st.floats(-5e9, 5e9))
-near_numbers = st.text("0123456789.eE+- ", max_size=26) | st.integers().map(str)
+near_numbers = st.text("0123456789.eE+- _na\0", max_size=26) | st.integers().map(str)
 edits = st.lists(
     st.tuples(
         st.floats(0, 1),
@@ -35,6 +37,13 @@ edits = st.lists(
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("properties")
+
+
+@pytest.fixture(scope="module", params=[Block, ScannedBlock])
+def bulk(request):
+    if request.param is ScannedBlock and not compilation_enabled():
+        pytest.skip("the scanner needs Numba")
+    return request.param
 
 
 def edited(data, changes):
@@ -53,38 +62,38 @@ def paths_text(folder, frames):
 @pytest.mark.parametrize("kind", ["float", "time", "integer"])
 @seeded
 @given(cells=st.lists(numbers | near_numbers, min_size=1, max_size=5))
-def test_bulk_reading_agrees_with_reading_each_cell(kind, cells):
+def test_bulk_reading_agrees_with_reading_each_cell(bulk, kind, cells):
     column = Column("x", kind)
     for cell in cells:
-        block = Block(f"e.,{cell},1\n7,{cell},2.5", 3, ",", ".")
+        block = bulk(f"e.,{cell},1\n7,{cell},2.5", 3, ",", ".")
         try:
             expected = column.from_text(cell)
         except ValueError:
             expected = None
-        if expected is None or (kind == "time" and expected == NO_TIME):
+        if expected is None:
             with pytest.raises(ValueError):
                 block.read(1, column)
         else:
             assert repr(block.read(1, column).tolist()) == repr([expected] * 2)
 
 
-def test_bulk_reading_rounds_as_float_does():
+def test_bulk_reading_rounds_as_float_does(bulk):
     rng = np.random.default_rng(0)
-    values = (rng.normal(size=20_000) * 10.0 ** rng.integers(-12, 12, 20_000)).tolist()
+    values = (rng.normal(size=20_000) * 10.0 ** rng.integers(-60, 20, 20_000)).tolist()
     cells = [form.format(value) for form in FORMS[:4] for value in values]
     # Half-way between two floats, give or take the last digit: rounding twice errs here.
     cells += [f"{2**53 + 2 * k + 1}.{rest}" for k in range(50) for rest in ("000", "001")]
     cells += [f"{2**53 + 2 * k}.999" for k in range(50)]
-    read = Block("\n".join(cells), 1, ",", ".").read(0, Column("x"))
+    read = bulk("\n".join(cells), 1, ",", ".").read(0, Column("x"))
     assert read.tolist() == [float(cell) for cell in cells]
 
 
 @seeded
-@given(st.lists(st.integers(-(4 * 10**18), 4 * 10**18), min_size=1, max_size=8))
-def test_times_are_exact_to_the_nanosecond(stamps):
+@given(stamps=st.lists(st.integers(-(4 * 10**18), 4 * 10**18), min_size=1, max_size=8))
+def test_times_are_exact_to_the_nanosecond(bulk, stamps):
     text = csv_format.rows([csv_format.times(np.array(stamps))]).decode().rstrip()
     assert [int(line.replace(".", "")) for line in text.split()] == stamps
-    assert Block(text, 1, ",", ".").read(0, Column("t", "time")).tolist() == stamps
+    assert bulk(text, 1, ",", ".").read(0, Column("t", "time")).tolist() == stamps
 
 
 @seeded
@@ -109,7 +118,7 @@ def test_block_borders_change_nothing(folder, seed, block):
 
 @seeded
 @given(changes=edits)
-def test_a_damaged_csv_file_is_read_the_same_both_ways_or_refused(folder, changes):
+def test_a_damaged_csv_file_is_read_the_same_both_ways_or_refused(bulk, folder, changes):
     path = folder / "damaged.csv"
     path.write_bytes(edited(paths_text(folder, some_frames(3)), changes))
 
@@ -122,8 +131,9 @@ def test_a_damaged_csv_file_is_read_the_same_both_ways_or_refused(folder, change
     def irregular(*_):
         raise ValueError
 
-    in_bulk = outcome()
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(csv_table, "Block", bulk)
+        in_bulk = outcome()
         patch.setattr(csv_table, "Block", irregular)
         assert outcome() == in_bulk
 
