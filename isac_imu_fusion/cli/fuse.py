@@ -143,12 +143,15 @@ def _sum_up(output: Path, health: Health, skipped: Counter[str], rows: Counter[s
         f"{output}: {rows['all']} estimates from {health.totals['frames']} frames and "
         f"{health.totals['imu_samples']} IMU samples ({shares})"
     )
-    if faults := skipped + Counter(health.counts) + Counter(resets=health.resets):
+    others = Counter(resets=health.resets, paths_without_aod=health.totals["paths_without_aod"])
+    if faults := skipped + Counter(health.counts) + others:
         _say("counted: " + ", ".join(f"{name} {count}" for name, count in sorted(faults.items())))
     for warning in health.warnings.values():
         _say(f"warning: {warning}")
+    if health.resets:
+        _say("warning: estimation began afresh wherever the stamps jumped")
     if rows["initialising"] == rows["all"]:
-        _say(f"warning: no estimate is usable: it waited for {health.waiting_for or 'more data'}")
+        _say(f"warning: no estimate is usable; waiting for: {health.waiting_for or 'more data'}")
     elif not rows["doppler"]:
         _say("warning: there is no Doppler, since no path is a target or was taken for one")
     if rows["ambiguous"]:

@@ -101,7 +101,7 @@ def setting(
 ) -> Value:
     """Declare a field of a `Group`."""
     spec = Spec(default, unit, description, low, high, choices)
-    return cast(Value, field(default=default, metadata={"spec": spec}))
+    return field(default=default, metadata={"spec": spec})
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ class Estimates(Series):
     def of(cls, stamp_ns: ArrayLike, **columns: ArrayLike) -> Estimates:
         """Estimates from some columns, where a scalar fills its column and the rest are blank."""
         stamps = np.asarray(stamp_ns, np.int64)
-        blanks = {
+        blanks: dict[str, np.generic] = {
             "target_id": np.int64(NO_TARGET),
             "status": np.uint8(Status.INITIALISING),
             "ambiguous": np.False_,

@@ -109,6 +109,13 @@ class InitialSettings(Group):
         """Whether both speed and heading are set."""
         return not (math.isnan(self.speed) or math.isnan(self.heading))
 
+    @property
+    def missing_half(self) -> str:
+        """The name of the one of speed and heading that is unset, if the other is set."""
+        if math.isnan(self.speed) == math.isnan(self.heading):
+            return ""
+        return "initial.speed" if math.isnan(self.speed) else "initial.heading"
+
 
 @dataclass(frozen=True)
 class BootSettings(Group):

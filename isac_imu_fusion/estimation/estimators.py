@@ -23,11 +23,11 @@ def check_choice(settings: Settings, smooth: bool) -> None:
     """Refuse settings that no estimator can honour."""
     if smooth and settings.estimator != "geometric":
         raise SettingsError(f"only the geometric estimator can smooth, not {settings.estimator}")
-    values = {"initial.speed": settings.initial.speed, "initial.heading": settings.initial.heading}
-    unset = [name for name, value in values.items() if math.isnan(value)]
-    if len(unset) == 1:
+    unset = settings.initial.missing_half
+    if unset and needs_fix(settings) and math.isnan(settings.boot.rx_bearing):
         raise SettingsError(
-            f"{unset[0]} is not set: give both initial.speed and initial.heading, or neither"
+            f"{unset} is not set: {settings.estimator} needs both initial.speed and "
+            "initial.heading, or boot.rx_bearing for a boot fix"
         )
 
 

@@ -18,6 +18,7 @@ from isac_imu_fusion.estimation.stream import FusionStream
 _FRAMES_AT_ONCE, _SAMPLES_AT_ONCE = 16_384, 4096
 _EARLY_FRAMES = 2000  # after which stamps that are unusable need not be read to the end
 _MOST_DROPPED = 0.25  # a larger share means that the file is not what it seems
+_SAID_BY_REFUSAL = ("epoch", "no_imu", "imu_cover", "frames_misplaced", "no_los")
 _DISORDER = ("late", "wild_stamps")
 
 
@@ -89,7 +90,7 @@ def _refuse_unusable(stream: FusionStream, first_ns: dict[str, int]) -> None:
         return sum(health.counts.get(name, 0) for name in faults) / max(totals[total], 1)
 
     def refuse(problem: str) -> InputError:
-        hints = (text for key, text in health.warnings.items() if key not in ("epoch", "no_imu"))
+        hints = (text for key, text in health.warnings.items() if key not in _SAID_BY_REFUSAL)
         return InputError("; ".join((problem, *hints)))
 
     if totals["frames"] == 0:
@@ -107,8 +108,8 @@ def _refuse_unusable(stream: FusionStream, first_ns: dict[str, int]) -> None:
     lost = share("paths", "paths_invalid", "paths_duplicate", "paths_over_limit", "paths_rival_los")
     if lost > 0.5 or totals["paths"] == 0:
         raise refuse(
-            f"{lost:.0%} of the paths are unusable: they are not finite, share an id within a "
-            "frame, or are one of several LoS"
+            f"{lost:.0%} of the paths are unusable: they are not finite, lack an id, share an id "
+            "within a frame, or are one of several LoS"
         )
     if share("frames_processed", "frames_without_los") == 1.0:
         raise InputError("no frame has exactly one path of kind los, which all phases refer to")

@@ -5,7 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 # Counts of what arrived or was made. Every other count is of a fault.
-TOTALS = ("frames", "paths", "imu_samples", "magnetic_samples", "gnss_samples", "frames_processed")
+TOTALS = (
+    "frames",
+    "paths",
+    "imu_samples",
+    "magnetic_samples",
+    "gnss_samples",
+    "frames_processed",
+    "paths_without_aod",
+)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,11 @@ import math
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.estimates import NO_TARGET, Estimates
+from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.boot import NO_MAGNETOMETER, boot_fix, initial_fix
@@ -32,6 +36,15 @@ def wants_boot(settings: Settings) -> bool:
     """Whether the fix is to come from the magnetometer and GNSS."""
     has_bearing = not math.isnan(settings.boot.rx_bearing)
     return has_bearing and not settings.initial.given
+
+
+def blank_rows(frames: Frames) -> Estimates:
+    """The rows of frames that come before the start: one for each target, or else one."""
+    targets = frames.with_paths(frames.kind == PathKind.TARGET.value)
+    rows = np.maximum(targets.path_count, 1)
+    target_id = np.full(rows.sum(), NO_TARGET)
+    target_id[np.repeat(targets.path_count > 0, rows)] = targets.path_id
+    return Estimates.of(np.repeat(frames.stamp_ns, rows), target_id=target_id)
 
 
 class Starter:

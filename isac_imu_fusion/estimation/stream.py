@@ -23,13 +23,15 @@ from isac_imu_fusion.core.records import (
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
-from isac_imu_fusion.estimation.estimators import check_choice, make_estimator
+from isac_imu_fusion.estimation.estimators import check_choice, make_estimator, needs_fix
 from isac_imu_fusion.estimation.health import TOTALS, Health
 from isac_imu_fusion.estimation.intake.monitor import Monitor
+from isac_imu_fusion.estimation.intake.path_ids import outer_ids, with_inner_ids
 from isac_imu_fusion.estimation.intake.reorder import ReorderBuffer
 from isac_imu_fusion.estimation.intake.screening import body_imu, clean_frames, ends_soundly
+from isac_imu_fusion.estimation.intake.timeline import JUMP_AHEAD_NS
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS, Estimator
-from isac_imu_fusion.estimation.starter import Starter, wants_boot
+from isac_imu_fusion.estimation.starter import Starter, blank_rows, wants_boot
 
 _SAME_MOUNT = 1e-3  # a smaller change of the rotation matrix is not worth a restart
 _REORDERED_MESSAGES = 8  # a sequence number that falls further back shows a restart
@@ -106,8 +108,7 @@ class FusionStream:
             else:
                 break
         buffer.trim()
-        parts, self._finished = self._finished, []
-        return Estimates.concatenate([part for part in parts if len(part)] or [self._nothing])
+        return self._take_finished()
 
     @property
     def awaited(self) -> str:
@@ -123,9 +124,9 @@ class FusionStream:
         for sensor in self._buffer.tracks:
             self.close(sensor)
         last = self.poll()
-        if self._estimator is None or len(held := self._estimator.finish()) == 0:
-            return last
-        return Estimates.concatenate([last, held])
+        if self._estimator is not None:
+            self._finished.append(self._estimator.finish())
+        return Estimates.concatenate([last, self._take_finished()])
 
     def reset(self) -> None:
         """Forget all measurements and start afresh. Counts, warnings and the mounting stay."""
@@ -175,7 +176,16 @@ class FusionStream:
 
     def path_kinds(self) -> dict[int, PathKind]:
         """What each tracked path is taken for."""
-        return {} if self._estimator is None else self._estimator.path_kinds()
+        kinds = {} if self._estimator is None else self._estimator.path_kinds()
+        ids = outer_ids(np.array(list(kinds), np.int64))
+        return dict(zip(ids.tolist(), kinds.values(), strict=True))
+
+    def _take_finished(self) -> Estimates:
+        parts, self._finished = [part for part in self._finished if len(part)], []
+        if not parts:
+            return self._nothing
+        estimates = Estimates.concatenate(parts)
+        return replace(estimates, target_id=outer_ids(estimates.target_id))
 
     def _clear(self) -> None:
         self._buffer = ReorderBuffer(
@@ -215,16 +225,19 @@ class FusionStream:
 
     def _process(self, frames: Frames) -> None:
         self._counts["frames_processed"] += len(frames)
+        without_aod = np.isnan(frames.aod) & (frames.kind != PathKind.LOS.value)
+        self._counts["paths_without_aod"] += int(np.count_nonzero(without_aod))
         if self._estimator is None:
             frames = self._start(frames)
         if self._estimator is not None and len(frames):
             self._hand_over_imu(self._estimator, frames)
-            self._finished.append(self._estimator.process(frames))
+            self._finished.append(self._estimator.process(with_inner_ids(frames)))
 
     def _start(self, frames: Frames) -> Frames:
         """Give blank rows until the estimator can start, and return the frames from there on."""
         stamps, starter = frames.stamp_ns, self._starter
         lead_ns = to_ns(self.settings.boot.duration)
+        self._doubt_fix(int(stamps[0]))
         while (first := int(np.searchsorted(stamps, starter.next_try_ns))) < len(stamps):
             if starter.try_at(int(stamps[first]), self._buffer, self._mount):
                 self._estimator = make_estimator(self.settings, starter.fix, self._smooth)
@@ -232,14 +245,20 @@ class FusionStream:
                 break
         start_ns = int(stamps[min(first, len(stamps) - 1)])
         run = self._buffer.imu.run_for(start_ns)
-        imu_went_on = run is not None and run.used and run.fits(start_ns)
-        self._monitor.see_outage(self._jump_ns if imu_went_on else 0)
         if run is not None and not run.is_left_behind(start_ns):
             run.discard_until(start_ns - lead_ns - 1)
         if first:
             self._counts["frames_before_start"] += first
-            self._finished.append(Estimates.of(stamps[:first]))
+            self._finished.append(blank_rows(frames[:first]))
         return frames[first:]
+
+    def _doubt_fix(self, now_ns: int) -> None:
+        """If the IMU ran on through a long radio outage, the TX has moved on from `initial.*`."""
+        run = self._buffer.imu.run_for(now_ns)
+        stale = self._jump_ns > JUMP_AHEAD_NS and run is not None and run.used and run.fits(now_ns)
+        if stale and not needs_fix(self.settings):
+            self._starter.fix = None
+        self._monitor.see_outage(self._jump_ns if stale and self._starter.fix else 0)
 
     def _hand_over_imu(self, estimator: Estimator, frames: Frames) -> None:
         first_ns, last_ns = int(frames.stamp_ns[0]), int(frames.stamp_ns[-1])

@@ -16,10 +16,11 @@ from isac_imu_fusion.estimation.estimators import needs_fix, needs_imu
 from isac_imu_fusion.estimation.intake.checks import (
     SPAN_NS,
     check_imu,
-    check_radio,
     check_stamps,
+    check_start,
     epoch_advice,
 )
+from isac_imu_fusion.estimation.intake.radio_checks import check_radio
 from isac_imu_fusion.estimation.intake.screening import body_imu, clean_frames
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS
 from isac_imu_fusion.estimation.starter import wants_boot
@@ -181,6 +182,7 @@ def _start(section: Section, inputs: Inputs, kinds: Counter[PathKind]) -> None:
     settings = inputs.settings
     remedy = "set initial.speed and initial.heading, or boot.rx_bearing for a boot fix"
     lacking = [name for name in ("magnetic", "gnss") if name not in inputs.sources]
+    section.warnings += check_start(settings).values()
     if settings.initial.given:
         section.facts["start"] = "from initial.speed and initial.heading"
     elif wants_boot(settings) and not lacking:

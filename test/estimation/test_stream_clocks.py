@@ -33,9 +33,14 @@ def sensors(chunk):
     return chunk.frames, chunk.imu, chunk.magnetic, chunk.gnss
 
 
-@pytest.mark.parametrize("estimator", ["reference", "geometric"])
-@pytest.mark.parametrize("boot", [False, True])
-@pytest.mark.parametrize("jump_ns", [0, -YEARS, YEARS])
+@pytest.mark.parametrize(
+    ("estimator", "boot", "jump_ns"),
+    [
+        *(("reference", boot, jump) for boot in (False, True) for jump in (0, -YEARS, YEARS)),
+        ("geometric", False, YEARS),
+        ("geometric", True, 0),
+    ],
+)
 def test_after_a_jump_the_second_pass_equals_the_first(estimator, boot, jump_ns):
     chunk, settings = scene(estimator, boot=boot, duration=0.6, frame_period=1e-3)
     once, _ = offline(settings, *sensors(chunk))

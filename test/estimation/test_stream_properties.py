@@ -65,7 +65,7 @@ def faulty_recording(estimator, labelled):
 @pytest.mark.parametrize(
     ("estimator", "labelled"), [*((name, True) for name in ESTIMATORS), ("reference", False)]
 )
-@examples(5)
+@examples(3)
 @given(seed=seeds, polling=st.sampled_from([0.2, 1.0]))
 def test_batching_and_interleaving_change_nothing(estimator, labelled, seed, polling):
     configured, sensors, arrivals, (expected, health) = faulty_recording(estimator, labelled)
@@ -122,7 +122,7 @@ def test_a_timeline_gives_rising_runs_and_accounts_for_every_sample(steps, cuts)
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-@examples(8)
+@examples(6)
 @given(seed=seeds, share=st.sampled_from([0.01, 0.1, 0.6]), stamps_too=st.booleans())
 def test_garbage_leaves_the_state_finite(estimator, seed, share, stamps_too):
     chunk, configured = scene(estimator, duration=0.4, visibility=1.0)

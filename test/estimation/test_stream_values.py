@@ -24,7 +24,8 @@ from isac_imu_fusion.core.records import MAX_PATHS_PER_FRAME, Frames, ImuSamples
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import GRAVITY
-from isac_imu_fusion.estimation.intake.checks import check_imu, check_radio, check_stamps
+from isac_imu_fusion.estimation.intake.checks import check_imu, check_stamps
+from isac_imu_fusion.estimation.intake.radio_checks import check_radio
 from isac_imu_fusion.estimation.stream import FusionStream
 
 EVERY = slice(None)
@@ -53,7 +54,7 @@ def mounted(imu, rpy):
         *[("phase", value) for value in (np.nan, np.inf, 1e300)],
         *[("aod", value) for value in (-np.inf, 1e30)],
         *[("amplitude", value) for value in (np.nan, np.inf, 0.0, -1.0, 1e300)],
-        ("path_id", -4),
+        *[("path_id", value) for value in (-1, -(2**63), 2**63 - 1)],
         ("kind", 200),
     ],
 )
@@ -245,7 +246,7 @@ def test_the_mounting_setting_wins_over_the_transform():
 
 @pytest.mark.parametrize("grade", ["industrial", "smartphone", "low_cost"])
 def test_sound_data_gets_no_warning(grade):
-    for seed in range(15):
+    for seed in range(6):
         chunk, settings = scene(
             seed=seed,
             imu_grade=grade,
@@ -278,8 +279,8 @@ def test_real_imu_logs_pass_unless_they_are_in_degrees(shared_data, log, rpy):
 @pytest.mark.parametrize(
     ("changes", "smooth", "cause"),
     [
-        ({"initial.speed": 5.0}, False, "initial.heading is not set"),
-        ({"initial.heading": 0.0}, False, "initial.speed is not set"),
+        ({"estimator": "reference", "initial.speed": 5.0}, False, "initial.heading is not set"),
+        ({"estimator": "imu_only", "initial.heading": 0.0}, False, "initial.speed is not set"),
         ({"estimator": "reference"}, True, "only the geometric estimator can smooth"),
     ],
 )

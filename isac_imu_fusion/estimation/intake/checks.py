@@ -1,4 +1,4 @@
-"""Checks of stamps, units and mounting, on the first seconds of data.
+"""Checks of stamps and of the IMU's units and mounting, on the first seconds of data.
 
 Each gives its findings as `{key: text}`, where the text names the cause and the setting that helps.
 """
@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats, Ints
-from isac_imu_fusion.core.records import Frames, ImuSamples, PathKind
+from isac_imu_fusion.core.records import ImuSamples
 from isac_imu_fusion.core.rotations import matrix_from_rpy, rpy_from_matrix
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import GRAVITY, NS_PER_S
@@ -19,8 +19,9 @@ from isac_imu_fusion.estimation.interface import IMU_GAP_NS
 
 Findings = dict[str, str]
 
+USE_ARRIVAL = "(live or from a bag) set stream.stamp_source to arrival"
 SPAN_NS = 2_000_000_000  # later on, a bias walk may have swamped gravity
-_MIN_SAMPLES = 8
+MIN_SAMPLES = 8
 _SLOWEST_STEP = {"radio": 0.06, "imu": 0.5}  # s; a longer usual step is not in seconds
 _FASTEST_IMU_STEP = 1e-5  # s
 _MANOEUVRE = 4.0  # m/s^2, the most that a vehicle keeps up for seconds
@@ -28,7 +29,13 @@ _FASTEST_TURN = 4.0  # rad/s, likewise
 # Vibration raises the noise of both sensors, and a wrong unit only that of one. On a car and in the
 # hand, the gyro's noise over the accelerometer's is 0.01 to 0.22, and 57 times that in degrees.
 _MOST_TURN_PER_SHAKE = 0.5
-_FULL_TURN = 2.0 * math.pi + 0.7  # with room for noise
+
+
+def check_start(settings: Settings) -> Findings:
+    """Half a fix, which is of no use."""
+    if unset := settings.initial.missing_half:
+        return {"initial": f"{unset} is not set, so the rest of initial.* is not used"}
+    return {}
 
 
 def check_stamps(sensor: str, stamp_ns: Ints) -> Findings:
@@ -38,7 +45,7 @@ def check_stamps(sensor: str, stamp_ns: Ints) -> Findings:
     """
     name = "IMU" if sensor == "imu" else sensor
     key = f"{sensor}_stamps"
-    if len(stamp_ns) < _MIN_SAMPLES:
+    if len(stamp_ns) < MIN_SAMPLES:
         return {}
     # In a radio message with a zero header, only the first frame's stamp is zero.
     if np.count_nonzero(stamp_ns == 0) >= 3 and np.median(np.abs(stamp_ns)) < NS_PER_S // 10:
@@ -46,13 +53,13 @@ def check_stamps(sensor: str, stamp_ns: Ints) -> Findings:
         if distinct < 0.4 * len(stamp_ns):
             return {
                 key: f"the {name} stamps are zero: have the driver stamp its messages, "
-                "or set stream.stamp_source to arrival"
+                f"or {USE_ARRIVAL}"
             }
     steps = np.diff(stamp_ns.astype(np.float64)) / NS_PER_S
     if np.count_nonzero(steps) < 0.01 * len(steps):
         return {
             key: f"the {name} stamps stand still: have the driver stamp each sample, "
-            "or set stream.stamp_source to arrival"
+            f"or {USE_ARRIVAL}"
         }
     if np.mean(steps < 0.0) > 0.25:
         return {key: f"the {name} data is out of order: sort it by time"}
@@ -62,12 +69,12 @@ def check_stamps(sensor: str, stamp_ns: Ints) -> Findings:
         unit = ("milliseconds", "microseconds", "nanoseconds")[power - 1]
         return {
             key: f"the {name} stamps are {step:.4g} s apart, as if {unit} were taken for seconds: "
-            "convert them, or set stream.stamp_source to arrival"
+            f"convert them, or {USE_ARRIVAL}"
         }
     if sensor == "imu" and step < _FASTEST_IMU_STEP and np.percentile(np.abs(steps), 99) < 1e-4:
         return {
             key: f"the IMU stamps are only {step:.3g} s apart, so their unit is wrong: "
-            "convert them, or set stream.stamp_source to arrival"
+            f"convert them, or {USE_ARRIVAL}"
         }
     if sensor == "imu" and step * NS_PER_S > IMU_GAP_NS:
         return {"imu_rate": f"the IMU runs at {1 / step:.3g} Hz: raise its rate to 50 Hz or more"}
@@ -81,74 +88,16 @@ def epoch_advice(radio_ns: int, imu_ns: int, settings: Settings) -> str:
     side = "behind" if left > 0 else "ahead of"
     advice = (
         f"the IMU's stamps are {abs(left):.3f} s {side} the radio's, so the two do not share an "
-        f"epoch: set imu.time_offset to {offset:.6f}, or stream.stamp_source to arrival"
+        f"epoch: set imu.time_offset to {offset:.6f}, or {USE_ARRIVAL}"
     )
     if 0 < left < 10.0:
         advice += "; if its samples only arrive late, raise stream.max_skew"
     return advice
 
 
-def check_radio(frames: Frames, settings: Settings) -> Findings:
-    """Angles in the wrong unit, and paths that the method needs but does not get."""
-    findings: Findings = {}
-    if len(frames) < _MIN_SAMPLES:
-        return findings
-    radio, los = settings.radio, frames.kind == PathKind.LOS.value
-    for name, label, values in (
-        ("aod", "AoDs", frames.aod[~los]),
-        ("phase", "phases", frames.phase),
-    ):
-        sizes = np.abs(values[np.isfinite(values)])
-        if len(sizes) < _MIN_SAMPLES:
-            continue
-        large = float(np.percentile(sizes, 90))
-        if getattr(radio, f"{name}_unit") == "deg":
-            if large < _FULL_TURN:
-                findings[f"{name}_unit"] = (
-                    f"the {label} stay below {_FULL_TURN:.0f}, as radians do: "
-                    f"set radio.{name}_unit to rad"
-                )
-        elif _FULL_TURN < large <= 400.0 and (name == "aod" or not _unwrapped(frames)):
-            findings[f"{name}_unit"] = (
-                f"the {label} reach {large:.0f}, as degrees do: set radio.{name}_unit to deg"
-            )
-    if len(los) and not los.any():
-        findings["no_los"] = "no path is of kind los, and every phase is measured against that one"
-    elif (~los).any() and np.isnan(frames.aod[~los]).all():
-        findings["no_aod"] = "no path has an AoD, without which the TX's motion cannot be removed"
-    if len(los) and np.mean(frames.amplitude <= 0.0) > 0.5:
-        findings["amplitude_unit"] = "most amplitudes are not positive: give them linear, not in dB"
-    los_aod = frames.aod[los & np.isfinite(frames.aod)] * (
-        1.0 if radio.aod_unit == "rad" else 0.01745
-    )
-    off_axis = len(los_aod) >= _MIN_SAMPLES and abs(np.angle(np.exp(1j * los_aod).sum()))
-    if radio.aod_reference == "los" and off_axis > 0.1 + 2.0 * radio.aod_std:
-        findings["aod_reference"] = (
-            "the LoS's own AoD is not zero: if AoDs count from the body's x axis, "
-            "set radio.aod_reference to body"
-        )
-    return findings
-
-
-def _unwrapped(frames: Frames) -> bool:
-    """Whether large phases are radians: then a path's steps against the LoS agree modulo 2 pi."""
-    los = frames.kind == PathKind.LOS.value
-    if los.all():
-        return False
-    frame = frames.frame_index
-    reference = np.full(len(frames), np.nan)
-    reference[frame[los]] = frames.phase[los]
-    ids, sightings = np.unique(frames.path_id[~los], return_counts=True)
-    relative = (frames.phase - reference[frame])[frames.path_id == ids[np.argmax(sightings)]]
-    steps = np.diff(relative[np.isfinite(relative)])
-    if len(steps) < _MIN_SAMPLES:
-        return False
-    return bool(abs(np.exp(1j * steps).mean()) > 0.9)
-
-
 def check_imu(samples: ImuSamples, settings: Settings, mount: Floats | None = None) -> Findings:
     """Units, gravity and mounting. `mount` is the rotation from TF, in place of `imu.mount_rpy`."""
-    if len(samples) < _MIN_SAMPLES:
+    if len(samples) < MIN_SAMPLES:
         return {}
     imu = settings.imu
     if mount is None:
@@ -162,11 +111,11 @@ def check_imu(samples: ImuSamples, settings: Settings, mount: Floats | None = No
 
     findings: Findings = {}
     shaking = 0.0
-    if len(accel) >= _MIN_SAMPLES:
+    if len(accel) >= MIN_SAMPLES:
         doubt = 3.0 * imu.accel_bias_walk * math.sqrt(span / 3.0)
         findings.update(_check_gravity(np.median(accel, axis=0), doubt, settings, mount))
         shaking = _white_noise(accel) * (GRAVITY if "accel_unit" in findings else 1.0)
-    if len(gyro) >= _MIN_SAMPLES and imu.gyro_unit == "rad/s":
+    if len(gyro) >= MIN_SAMPLES and imu.gyro_unit == "rad/s":
         rate = float(np.percentile(np.linalg.norm(gyro, axis=1), 75))
         noise = imu.gyro_noise_density / math.sqrt(period)
         fast = rate > _FASTEST_TURN + 5.0 * (imu.gyro_bias_walk * math.sqrt(span) + noise)

@@ -14,19 +14,22 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
 from isac_imu_fusion.estimation.estimators import needs_imu
 from isac_imu_fusion.estimation.intake.checks import (
+    USE_ARRIVAL,
     Findings,
     check_imu,
-    check_radio,
     check_stamps,
+    check_start,
     epoch_advice,
 )
+from isac_imu_fusion.estimation.intake.radio_checks import check_radio
 from isac_imu_fusion.estimation.intake.reorder import ReorderBuffer
-from isac_imu_fusion.estimation.intake.timeline import JUMP_AHEAD_NS, Batch
+from isac_imu_fusion.estimation.intake.timeline import Batch
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS, BodyImu
 
 _SAMPLE_SIZE = 2000
 _WITHOUT_IMU_NS = 300_000_000  # how long frames go without the IMU before that is a warning
 _MOST_WITHOUT_IMU = 0.25  # of a whole recording's frames
+_MOST_MISPLACED = 0.02  # likewise
 _STALLED_SAMPLES = 5000  # more than a late burst, or the replay of JUMP_BACK_NS, would bring
 
 
@@ -92,7 +95,7 @@ class Monitor:
         self._imu_ns = self._paired_ns = self._imu_arrived_at_ns = None
 
     def see_outage(self, silence_ns: int) -> None:
-        """The radio alone fell silent for so long that the estimator starts again."""
+        """After this long without radio frames, the estimator starts from a fix that is old."""
         self._outage_ns = silence_ns
 
     def see_pairing(self, frames: Frames, imu: BodyImu | None) -> None:
@@ -135,18 +138,14 @@ class Monitor:
                 found.setdefault(
                     f"{sensor}_stamps",
                     f"the {name} stamps have stopped advancing: have the driver stamp each "
-                    "sample, or set stream.stamp_source to arrival",
+                    f"sample, or {USE_ARRIVAL}",
                 )
         if "imu_stamps" not in found and "radio_stamps" not in found:
             found.update(self._without_imu())
-        found.update(_from_counts(counts))
-        alone = counts["frames_without_imu"] / max(counts["frames_processed"], 1)
-        if buffer.frames.closed and alone > _MOST_WITHOUT_IMU:
-            found["imu_cover"] = (
-                f"{alone:.0%} of the frames had no IMU samples near them: if both recordings "
-                "should cover the same time, check imu.time_offset"
-            )
-        if self._outage_ns > JUMP_AHEAD_NS and self._settings.initial.given:
+        found.update(_from_counts(counts) | check_start(self._settings))
+        if buffer.frames.closed:
+            found.update(_in_the_end(counts))
+        if self._outage_ns and self._settings.initial.given:
             found["stale_fix"] = (
                 f"after {self._outage_ns / NS_PER_S:.3g} s without radio frames, estimation began "
                 "again from initial.speed and initial.heading, which may no longer hold"
@@ -187,9 +186,38 @@ def _from_counts(counts: Counter[str]) -> Findings:
                 f"the IMU's {name} is ignored, since its covariance starts with -1; if the "
                 "readings are good, set imu.use_covariance to false"
             )
+        if counts[f"{field}_invalid"] > most:
+            found[f"{field}_invalid"] = (
+                f"the IMU's {name} is mostly rejected, since an axis is not finite or far too "
+                f"large: give 0 for an axis that is not measured, and check imu.{field}_unit"
+            )
         if counts[f"{field}_absurd_variance"] > most:
             found[f"{field}_variance"] = (
                 f"the IMU's {name} is rejected, since its covariance is absurd; if the readings "
                 "are good, set imu.use_covariance to false"
             )
+    return found
+
+
+def _in_the_end(counts: Counter[str]) -> Findings:
+    """What is said of a whole recording."""
+    found: Findings = {}
+    alone = counts["frames_without_imu"] / max(counts["frames_processed"], 1)
+    if alone > _MOST_WITHOUT_IMU:
+        found["imu_cover"] = (
+            f"{alone:.0%} of the frames had no IMU samples near them: if both recordings "
+            "should cover the same time, check imu.time_offset"
+        )
+    if counts["motion_restarts"]:
+        found["contradiction"] = (
+            "the scatterers contradicted the TX's motion, which was then taken from them anew: "
+            "check initial.speed and initial.heading, radio.carrier_frequency, the IMU's "
+            "mounting, and the signs of the phases and AoDs"
+        )
+    dropped = counts["frames_late"] + counts["frames_wild_stamps"]
+    if dropped > _MOST_MISPLACED * counts["frames"]:
+        found["frames_misplaced"] = (
+            f"{dropped} radio frames have no estimate, since their stamps were out of order: "
+            "they came late, or the clock stepped back"
+        )
     return found

@@ -13,6 +13,7 @@ from isac_imu_fusion.core.arrays import Bools, Floats
 from isac_imu_fusion.core.records import MAX_PATHS_PER_FRAME, Frames, ImuSamples, PathKind
 from isac_imu_fusion.core.settings import ImuSettings, RadioSettings
 from isac_imu_fusion.core.units import GRAVITY
+from isac_imu_fusion.estimation.intake.path_ids import usable_ids
 from isac_imu_fusion.estimation.interface import BodyImu
 
 DEGREE = math.pi / 180.0
@@ -112,6 +113,7 @@ def clean_frames(frames: Frames, radio: RadioSettings, counts: Counter[str]) -> 
     if radio.aod_unit == "deg":
         frames = replace(frames, aod=frames.aod * DEGREE)
 
+    frames = with_evident_los(frames, radio)
     los = frames.kind == PathKind.LOS.value
     wild_aod = np.abs(frames.aod) > _MAX_AOD
     if wild_aod.any():
@@ -124,7 +126,7 @@ def clean_frames(frames: Frames, radio: RadioSettings, counts: Counter[str]) -> 
         (np.abs(frames.phase) <= _MAX_PHASE)
         & (frames.amplitude >= _MIN_AMPLITUDE)
         & (frames.amplitude <= _MAX_AMPLITUDE)
-        & (frames.path_id >= 0)
+        & usable_ids(frames)
         & (frames.kind <= PathKind.STATIC.value)
         & (los | ~wild_aod)
     )
@@ -133,6 +135,20 @@ def clean_frames(frames: Frames, radio: RadioSettings, counts: Counter[str]) -> 
         fits = (frames.path_count <= MAX_PATHS_PER_FRAME)[frames.frame_index]
         frames = _keep(frames, fits, "paths_over_limit", counts)
     return _with_one_los(_without_duplicates(frames, counts), counts)
+
+
+def with_evident_los(frames: Frames, radio: RadioSettings) -> Frames:
+    """An unlabelled LoS is the strongest path, if that alone has an AoD of exactly zero."""
+    on_axis = frames.aod == 0.0
+    evident = on_axis & (frames.kind == PathKind.UNKNOWN.value)
+    if radio.aod_reference != "los" or not evident.any():
+        return frames
+    frame, los = frames.frame_index, frames.kind == PathKind.LOS.value
+    rivals = np.bincount(frame[on_axis | los], minlength=len(frames))
+    strongest = np.zeros(len(frames))
+    np.fmax.at(strongest, frame, frames.amplitude)
+    evident &= (rivals[frame] == 1) & (frames.amplitude == strongest[frame])
+    return replace(frames, kind=np.where(evident, np.uint8(PathKind.LOS), frames.kind))
 
 
 def _keep(frames: Frames, rows: Bools, cause: str, counts: Counter[str]) -> Frames:

@@ -42,6 +42,7 @@ class Timeline(Generic[Batch]):
         self._name, self._counts, self._wary = name, counts, wary
         self.dropped_in_a_row = 0
         self._latest: int | None = None
+        self._first = -_LIMIT_NS  # of the current run
         self._step = 0
         self._held: Batch | None = None
         self._restarted = False
@@ -87,6 +88,11 @@ class Timeline(Generic[Batch]):
             return True
         return not 0 < stamp - self._latest <= JUMP_AHEAD_NS
 
+    def _is_late(self, stamp: int, step: int) -> bool:
+        """A return to the run's first stamp is a loop, even a short one."""
+        looped = stamp == self._first and step < -_ORDINARY_STEP_NS
+        return -JUMP_BACK_NS <= step <= 0 and not looped
+
     def _sort_out(self, batch: Batch) -> list[Piece[Batch]]:
         stamps: list[int] = batch.stamp_ns.tolist()
         runs: list[list[int]] = [[]]  # the first continues the current run
@@ -104,7 +110,7 @@ class Timeline(Generic[Batch]):
                 doubted = []
                 runs[-1].append(index)
                 self._latest, self._step, self._restarted = stamp, step, False
-            elif -JUMP_BACK_NS <= step <= 0 and not 0 < onward <= _ORDINARY_STEP_NS:
+            elif self._is_late(stamp, step) and not 0 < onward <= _ORDINARY_STEP_NS:
                 dropped["late" if step else "repeated"] += 1
             elif -_ORDINARY_STEP_NS <= onward <= 0:
                 dropped["late" if onward else "repeated"] += 1
@@ -116,6 +122,7 @@ class Timeline(Generic[Batch]):
                 if self._proven(len(doubted), stamp - stamps[doubted[0]]):
                     if self._jumps_to(stamps[doubted[0]]):
                         runs.append([])
+                        self._first = stamps[doubted[0]]
                     runs[-1] += doubted
                     doubted = []
                     self._latest, self._step, self._restarted = stamp, onward, False
