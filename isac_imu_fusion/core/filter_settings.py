@@ -10,7 +10,7 @@ class GeometricSettings(Group):
     """What the geometric filter assumes of the scene, and how much work it does."""
 
     block: float = setting(
-        0.005, "s", "Frames are gathered for this long into one update.", low=1e-3, high=0.02
+        0.01, "s", "Frames are gathered for this long into one update.", low=1e-3, high=0.02
     )
     gate: float = setting(
         5.0, "", "Innovations beyond this many standard deviations are rejected.", low=3.0, high=1e3

@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 DISABLE_VARIABLE = "ISAC_IMU_FUSION_NO_NUMBA"
+_OLDEST_NUMBA = (0, 59)  # the kernels have never run on older ones, such as Ubuntu 22.04's
 
 _unregistered: list[Callable[..., Any]] = []
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
@@ -87,4 +88,5 @@ def _numba() -> Any:
         importlib.import_module("numba.extending")
     except ImportError:
         return None
-    return sys.modules["numba"]
+    numba = sys.modules["numba"]
+    return numba if numba.version_info.short >= _OLDEST_NUMBA else None

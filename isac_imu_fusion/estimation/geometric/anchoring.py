@@ -27,6 +27,8 @@ _CLASSING_TIME = 0.06  # s of evidence before an unlabelled path anchors
 _PARKED_TIME = 1.0  # s of standing still before an unlabelled target does
 _CONFLICT_TIME = 0.025  # s
 _CONFIRMED_TIME = 0.5  # s for which two anchors vouch for the motion
+_STRAY_LIMIT = 1.5  # a second stray soon after the first: their phases hold a wrong motion in place
+_STRAY_ERROR = 0.2  # of the speed
 _SOLVE_INTERVAL = 0.0099  # s
 _RESTART_GYRO_BIAS_STD = 0.3  # rad/s: after a late start, the biases may have walked far
 _RESTART_ACCEL_BIAS_STD = 3.0  # m/s^2
@@ -44,6 +46,9 @@ class Anchoring:
     def review(self, dt: float) -> None:
         """Anchor, class or restart as the free tracks call for."""
         belief = self._belief
+        if self._tracks.strays > _STRAY_LIMIT:
+            self._tracks.strays = 0.0
+            self._loosen_motion(_STRAY_ERROR * belief.state[at.FORWARD])
         free, anchors, entries = [], [], belief.table.tolist()
         for track in self._tracks.by_id.values():
             entry = entries[track.slot]
@@ -119,7 +124,8 @@ class Anchoring:
             agreeing = [t for t, agrees in zip(voters, velocity.agreeing, strict=True) if agrees]
             self._restart(velocity, agreeing)
         elif protesting:
-            self._loosen_motion(protesting[0])
+            # One scatterer cannot give the motion, but it can show how wrong it may be.
+            self._loosen_motion(5.0 * self._doppler(protesting[0])[0] * self._wavelength)
 
     def _discredit(self, free: list[Track]) -> None:
         for track in free:
@@ -161,13 +167,12 @@ class Anchoring:
         for track in agreeing:
             self._anchor(track)
 
-    def _loosen_motion(self, witness: Track) -> None:
-        """One scatterer cannot give the motion, but it can show how wrong it may be."""
+    def _loosen_motion(self, error: float) -> None:
+        """Keep the velocity, but allow it to be wrong by so many m/s more in any direction."""
         belief = self._belief
         self._tracks.counts["motion_restarts"] += 1
-        doppler, _ = self._doppler(witness)
         forward, yaw = belief.state[at.FORWARD], belief.state[at.YAW]
-        error_variance = 25.0 * (doppler * self._wavelength) ** 2
+        error_variance = error**2
         self._replace_motion(
             forward,
             yaw,

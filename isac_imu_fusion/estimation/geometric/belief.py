@@ -78,7 +78,7 @@ class Belief:
         self.covariance[at.FORWARD, at.YAW] = self.covariance[at.YAW, at.FORWARD] = covariance[0, 1]
         self.seed(at.LATERAL, 0.0, tuning.LATERAL_STD**2)
         nearness = 1.0 / self._settings.geometric.rx_range
-        self.seed(at.RX_NEARNESS, nearness, (tuning.RX_REL * nearness) ** 2)
+        self.seed(at.RX_NEARNESS, nearness, _nearness_variance(nearness))
 
     def open_track(self, path_id: int, aod: float, doppler_std: float) -> int:
         """Begin a free track near the given AoD, and return its slot."""
@@ -98,7 +98,7 @@ class Belief:
     def seed_nearness(self, slot: int) -> None:
         """Forget a track's range."""
         nearness = 1.0 / self._settings.geometric.reflector_range
-        self.seed(track_start(slot) + at.NEARNESS, nearness, (tuning.NEAR_REL * nearness) ** 2)
+        self.seed(track_start(slot) + at.NEARNESS, nearness, _nearness_variance(nearness))
 
     def set_free(self, slot: int, doppler: float, doppler_variance: float) -> None:
         """Let a track move, with its own motion and its phase started afresh."""
@@ -141,6 +141,10 @@ class Belief:
         self.transition = _fitted(self.transition, (size, self.transition.shape[1]))
         self.table = _fitted(self.table, (slots, at.TABLE_SIZE))
         self.slot_ids = np.append(self.slot_ids, _NO_ID)[:slots].copy()
+
+
+def _nearness_variance(nearness: float) -> float:
+    return (tuning.RELATIVE_NEARNESS_STD * nearness) ** 2
 
 
 def _fitted(array: Floats, shape: tuple[int, ...]) -> Floats:

@@ -13,12 +13,19 @@ from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.geometric import layout as at
 from isac_imu_fusion.estimation.geometric.anchoring import Anchoring
 from isac_imu_fusion.estimation.geometric.belief import Belief
-from isac_imu_fusion.estimation.geometric.blocks import Block, cut_blocks, path_rows
+from isac_imu_fusion.estimation.geometric.blocks import (
+    Block,
+    cut_blocks,
+    frame_period,
+    keys_by_block,
+    path_rows,
+)
 from isac_imu_fusion.estimation.geometric.inertial import Integrator
 from isac_imu_fusion.estimation.geometric.readout import Readout
 from isac_imu_fusion.estimation.geometric.reporting import LiveReporter, SmoothingReporter
 from isac_imu_fusion.estimation.geometric.retraction import retract
 from isac_imu_fusion.estimation.geometric.step import advance
+from isac_imu_fusion.estimation.geometric.sway import SwayMeter
 from isac_imu_fusion.estimation.geometric.tracks import Tracks, label_key
 from isac_imu_fusion.estimation.interface import BodyImu, Fix
 
@@ -42,10 +49,13 @@ class GeometricFilter:
         self._anchoring = Anchoring(self._belief, self._tracks)
         self._gyro = Integrator(settings.imu.gyro_noise_density, _BLIND_YAW_RATE_STD)
         self._accelerometer = Integrator(settings.imu.accel_noise_density, _BLIND_ACCEL_STD)
+        self._sway_meter, self._sway = SwayMeter(settings.imu), Integrator(0.0, 0.0)
         self._readout = Readout(self._gyro, self._accelerometer)
         self._advance, self._retract = compiled(advance), compiled(retract)
         self._smooth = smooth
         self._reporter: LiveReporter | None = None
+        self._block_ns = to_ns(settings.geometric.block)
+        self._origin_ns = 0  # of the first frame
         self._time_ns = 0  # of the state
         self._pending: list[Frames] = []  # not yet in an update
 
@@ -53,6 +63,8 @@ class GeometricFilter:
         """Take the next IMU samples."""
         stamps, valid = samples.stamp_ns, samples.gyro_valid
         self._gyro.add(stamps[valid], samples.gyro[valid, 2], samples.gyro_variance[valid])
+        sway = self._sway_meter.measure(stamps[valid], samples.gyro[valid])
+        self._sway.add(stamps[valid], sway, np.zeros(len(sway)))
         valid = samples.accel_valid
         variance = samples.accel_variance[valid]
         self._accelerometer.add(stamps[valid], samples.accel[valid, 0], variance)
@@ -64,7 +76,7 @@ class GeometricFilter:
         reporter = self._reporter or self._start(int(frames.stamp_ns[0]))
         self._readout.expect(frames)
         waiting = Frames.concatenate([*self._pending, frames])
-        blocks = cut_blocks(waiting.stamp_ns, self._time_ns, to_ns(self._settings.geometric.block))
+        blocks = cut_blocks(waiting.stamp_ns, self._origin_ns, self._time_ns, self._block_ns)
         used = blocks[-1].stop if blocks else 0
         if blocks:
             self._run(waiting[:used], blocks, reporter)
@@ -74,8 +86,8 @@ class GeometricFilter:
         estimates = self._readout.take()
         if len(estimates):
             needed_ns = min(int(estimates.stamp_ns[-1]), self._time_ns)
-            self._gyro.drop_before(needed_ns)
-            self._accelerometer.drop_before(needed_ns)
+            for integrator in (self._gyro, self._accelerometer, self._sway):
+                integrator.drop_before(needed_ns)
         return estimates
 
     def finish(self) -> Estimates:
@@ -107,7 +119,7 @@ class GeometricFilter:
         parts = self._belief, self._tracks, self._readout, stamp_ns
         lag_ns = to_ns(self._settings.geometric.smoothing_lag)
         self._reporter = SmoothingReporter(*parts, lag_ns) if self._smooth else LiveReporter(*parts)
-        self._time_ns = stamp_ns
+        self._origin_ns = self._time_ns = stamp_ns
         return self._reporter
 
     def _run(self, frames: Frames, blocks: list[Block], reporter: LiveReporter) -> None:
@@ -117,19 +129,17 @@ class GeometricFilter:
         turn, speed = self._gyro.between(*edges), self._accelerometer.between(*edges)
         steps[:, at.STEP_TURN], steps[:, at.STEP_TURN_VARIANCE] = turn[:2]
         steps[:, at.STEP_SPEED], steps[:, at.STEP_SPEED_VARIANCE] = speed[:2]
+        steps[:, at.STEP_SWAY] = self._sway.between(*edges)[0]
         end_ns = np.repeat(edges[1], [block.stop - block.first for block in blocks])
         ids, labels, paths = path_rows(frames, end_ns, self._settings.radio.los_phase_std)
-        keys = label_key(ids, labels.astype(np.int64)).tolist()
-        offsets, gaps = frames.offsets.tolist(), (np.diff(frames.stamp_ns) * 1e-9).tolist()
+        keys = keys_by_block(label_key(ids, labels.astype(np.int64)), frames, blocks)
 
         tracks = self._tracks
-        for block, step in zip(blocks, steps, strict=True):
+        for block, step, present in zip(blocks, steps, keys, strict=True):
             if block.stop - block.first > 1:
-                # Uneven spacing widens the unambiguous range, but one close pair proves little.
-                own = gaps[block.first : block.stop - 1]
-                tracks.frame_period = max(min(own), 0.5 * sum(own) / len(own))
-            rows = slice(offsets[block.first], offsets[block.stop])
-            if not tracks.label_keys.issuperset(keys[rows]):
+                tracks.frame_period = frame_period(frames.stamp_ns[block.first : block.stop])
+            rows = slice(frames.offsets[block.first], frames.offsets[block.stop])
+            if not tracks.label_keys.issuperset(present):
                 tracks.admit(ids[rows], labels[rows], paths[rows])
             self._step(block, step, ids[rows], paths[rows], reporter)
 

@@ -15,7 +15,10 @@ _SCATTER_SAMPLES = 30.0
 _BLIND_TIME = 1.0  # s without samples, after which the uncertainty grows at a steady rate
 
 # Columns of a sample. The noise is a variance per second, which _VARIANCE integrates.
-_VALUE, _NOISE, _INTEGRAL, _VARIANCE, _SCATTER, _SEEN, _COLUMNS = range(7)
+# _SLOPE and _GAP lead to the next sample.
+_VALUE, _NOISE, _INTEGRAL, _VARIANCE, _SLOPE, _GAP, _SCATTER, _SEEN, _COLUMNS = range(9)
+_HELD = (IMU_GAP_NS + 1) * 1e-9  # the gap of a sample that no other follows in time
+_EACH = slice(None)
 
 Span = TypeVar("Span", float, Floats)
 
@@ -50,42 +53,40 @@ class Integrator:
         first = max(int(self._stamps.searchsorted(stamp_ns, "right")) - 1, 0)
         self._stamps, self._samples = self._stamps[first:], self._samples[first:]
 
-    def between(self, start_ns: Ints, end_ns: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-        """The integral over each span and its variance, then the value at its end and that one's."""
-        count = len(start_ns)
+    def between(
+        self, start_ns: Ints, end_ns: Ints, start_of: Ints | slice = _EACH
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each span's integral and its variance, then the value at its end and that one's.
+
+        Spans may share starts: `start_of` then has the index of each one's.
+        """
+        stamps, count = np.concatenate((start_ns, end_ns)), len(start_ns)
         if len(self._stamps):
-            columns = self._at(np.concatenate((start_ns, end_ns)))
-            integral, variance, value, value_variance = columns
-            known = end_ns >= self._stamps[0]
-            covered = np.maximum(np.minimum(end_ns, self._stamps[0]), start_ns)
+            integral, variance, value, value_variance = self._at(stamps)
         else:
-            integral = variance = value = value_variance = np.zeros(2 * count)
-            known, covered = np.zeros(count, bool), end_ns
-        unknown = (covered - start_ns) * 1e-9 * self._blind_variance * _BLIND_TIME**3
-        return (
-            integral[count:] - integral[:count],
-            np.abs(variance[count:] - variance[:count] + unknown),
-            value[count:] * known,
-            np.where(known, value_variance[count:], self._blind_variance),
-        )
+            integral = variance = value = value_variance = np.zeros(len(stamps))
+        spread = variance[count:] - variance[:count][start_of]
+        value, value_variance = value[count:], value_variance[count:]
+        first_ns = self._stamps[0] if len(self._stamps) else stamps.max() + 1
+        if stamps.min() < first_ns:
+            blind_ns = np.minimum(end_ns, first_ns) - np.minimum(start_ns[start_of], first_ns)
+            spread += blind_ns * 1e-9 * self._blind_variance * _BLIND_TIME**3
+            value = value * (end_ns >= first_ns)
+            value_variance = np.where(end_ns >= first_ns, value_variance, self._blind_variance)
+        return integral[count:] - integral[:count][start_of], np.abs(spread), value, value_variance
 
     def _at(self, stamp_ns: Ints) -> tuple[Floats, Floats, Floats, Floats]:
         stamp_ns = np.maximum(stamp_ns, self._stamps[0])
         index = self._stamps.searchsorted(stamp_ns, "right") - 1
-        following = np.minimum(index + 1, len(self._stamps) - 1)
-        value, noise, integral, variance = self._samples[index, :_SCATTER].T
-        gap_ns = self._stamps[following] - self._stamps[index]
-        joined = (gap_ns > 0) & (gap_ns <= IMU_GAP_NS)
-        gap = np.where(joined, gap_ns, IMU_GAP_NS) * 1e-9
         elapsed = (stamp_ns - self._stamps[index]) * 1e-9
-        change = (self._samples[following, _VALUE] - value) * joined * elapsed / gap
-        blind = elapsed * ~joined
-        return (
-            integral + (value + 0.5 * change) * elapsed,
-            variance + noise * elapsed + self._blind_variance * _blind_growth(blind),
-            value + change,
-            noise / gap + self._blind_variance * np.minimum(blind, _BLIND_TIME) ** 2,
-        )
+        value, noise, integral, variance, slope, gap = self._samples.take(index, 0).T[:_SCATTER]
+        change, value_variance = slope * elapsed, noise / gap
+        variance = variance + noise * elapsed
+        if len(held := np.flatnonzero(gap == _HELD)):
+            variance[held] += self._blind_variance * _blind_growth(elapsed[held])
+            drift = np.minimum(elapsed[held], _BLIND_TIME)
+            value_variance[held] += self._blind_variance * drift**2
+        return integral + (value + 0.5 * change) * elapsed, variance, value + change, value_variance
 
 
 @kernel
@@ -96,6 +97,7 @@ def accumulate(
     for index in range(len(samples) - added, len(samples)):
         sample, last = samples[index], samples[index - 1]
         stated, sample[_NOISE] = sample[_NOISE], density_squared
+        sample[_GAP] = _HELD
         if index == 0:
             continue
         gap_ns = stamp_ns[index] - stamp_ns[index - 1]
@@ -106,6 +108,7 @@ def accumulate(
             sample[_VARIANCE] += blind_variance * _blind_growth(gap)
             continue
         change = sample[_VALUE] - last[_VALUE]
+        last[_SLOPE], last[_GAP] = change / gap, gap
         sample[_INTEGRAL] += 0.5 * change * gap
         sample[_SEEN] = min(last[_SEEN] + 1.0, _SCATTER_SAMPLES)
         sample[_SCATTER] = last[_SCATTER] + (0.5 * change**2 * gap - last[_SCATTER]) / sample[_SEEN]

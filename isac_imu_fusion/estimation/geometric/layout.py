@@ -54,7 +54,8 @@ STEP_TURN = 1  # rad
 STEP_SPEED = 2  # m/s
 STEP_TURN_VARIANCE = 3
 STEP_SPEED_VARIANCE = 4
-STEP_SIZE = 5
+STEP_SWAY = 5  # (rad/s)^2 s
+STEP_SIZE = 6
 
 # Entries of the model vector: settings, as the kernels need them.
 WAVELENGTH = 0

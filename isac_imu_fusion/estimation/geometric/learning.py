@@ -52,11 +52,9 @@ def learn_motion_noise(monitor: Floats, correction: Floats, expected: Floats, dt
     for index in (at.FORWARD, at.YAW, at.GYRO_BIAS, at.ACCEL_BIAS):
         squared = monitor[at.WINDOW_CORRECTION + index] ** 2
         variance = monitor[at.WINDOW_EXPECTED + index]
-        excess = max(min(squared, 50.0 * variance) - tuning.LEARN_DEAD * variance, 0.0)
+        excess = max(min(squared, 50.0 * variance) - tuning.LEARN_THRESHOLD * variance, 0.0)
         extra = monitor[at.EXTRA_NOISE + index] * math.exp(-window / tuning.LEARN_TIME)
-        monitor[at.EXTRA_NOISE + index] = (
-            extra + (tuning.LEARN_UP if index < 4 else tuning.LEARN_UP_BIAS) * excess / window
-        )
+        monitor[at.EXTRA_NOISE + index] = extra + tuning.LEARN_GAIN * excess / window
     monitor[at.WINDOW_CORRECTION : at.MONITOR_SIZE] = 0.0
     monitor[at.WINDOW_TIME] = 0.0
 
@@ -70,7 +68,7 @@ def follow_agility(
         if table[slot, at.MODE] == at.FREE:
             track = track_start(slot)
             rate, sweep_rate = track + at.DOPPLER_RATE, track + at.SWEEP_RATE
-            proven = state[rate] ** 2 - tuning.PROOF * covariance[rate, rate]
+            proven = state[rate] ** 2 - tuning.AGILITY_PROOF * covariance[rate, rate]
             fading = table[slot, at.AGILITY] * math.exp(-dt / tuning.AGILITY_TIME)
             table[slot, at.AGILITY] = max(proven, fading)
             scale = (model[at.WAVELENGTH] * max(state[track + at.NEARNESS], 0.02)) ** 2

@@ -134,17 +134,23 @@ def process_noise(
         noise[: at.MOTION_SIZE] = monitor[at.EXTRA_NOISE : at.WINDOW_CORRECTION] * dt
         noise[at.FORWARD] += step[at.STEP_SPEED_VARIANCE]
         noise[at.LATERAL] += (
-            tuning.LATERAL_NOISE + tuning.ISO * monitor[at.EXTRA_NOISE + at.FORWARD]
+            tuning.LATERAL_NOISE + tuning.LATERAL_SHARE * monitor[at.EXTRA_NOISE + at.FORWARD]
         ) * dt
         noise[at.RX_NEARNESS] += _nearness_noise(state[at.RX_NEARNESS]) * dt
         slope_noise = tuning.SLOPE_NOISE * abs(state[at.FORWARD])
         noise[at.ACCEL_BIAS] += (model[at.ACCEL_WALK] + slope_noise) * dt
+        sway = step[at.STEP_SWAY]
+        noise[at.FORWARD] += tuning.SWAY_TO_VELOCITY * sway
+        noise[at.LATERAL] += tuning.SWAY_TO_VELOCITY * sway
+        noise[at.YAW] += tuning.SWAY_TO_YAW * sway
+        noise[at.GYRO_BIAS] += tuning.SWAY_TO_GYRO_BIAS * sway
+        noise[at.ACCEL_BIAS] += tuning.SWAY_TO_ACCEL_BIAS * sway
     noise[at.YAW] += step[at.STEP_TURN_VARIANCE] + tuning.YAW_NOISE * dt
     noise[at.GYRO_BIAS] += model[at.GYRO_WALK] * dt
     noise[at.LOS_AOD_ERROR] = error_noise
     # A target taken to be steadier than the IMU would be leant on like a scatterer.
     imu_walk = model[at.ACCEL_WALK] + model[at.GYRO_WALK] * state[at.FORWARD] ** 2
-    least_jerk = tuning.IMU_JERK * imu_walk / wavelength**2
+    least_jerk = tuning.JERK_OVER_IMU * imu_walk / wavelength**2
 
     for slot in range(len(table)):
         if table[slot, at.MODE] == at.VACANT:
@@ -159,12 +165,13 @@ def process_noise(
             near = max(near, 0.02)
             noise[track + at.NEARNESS] += (tuning.TARGET_RADIAL_SPEED * near * near) ** 2 * dt
             sweep_rate_squared = table[slot, at.AGILITY] * (wavelength * near) ** 2
-            sweep_rate_squared += tuning.SWEEP4 * state[track + at.SWEEP] ** 4
+            sweep_rate_squared += state[track + at.SWEEP] ** 4
             noise[track + at.SWEEP] = tuning.SWEEP_NOISE * dt
             noise[track + at.SWEEP_RATE] = (
-                tuning.SWEEP_RATE_NOISE + tuning.AGILITY_GAIN * sweep_rate_squared
+                tuning.SWEEP_RATE_NOISE + tuning.AGILITY_TO_SWEEP * sweep_rate_squared
             ) * dt
-            jerk = table[slot, at.JERK] + tuning.AJ * table[slot, at.AGILITY] + least_jerk
+            jerk = table[slot, at.JERK] + least_jerk
+            jerk += tuning.AGILITY_TO_JERK * table[slot, at.AGILITY]
             noise[track + at.DOPPLER_RATE] = jerk * dt
             noise[track + at.DOPPLER] = jerk * dt**3 / 3.0
     return noise

@@ -49,16 +49,14 @@ class Readout:
         row = first_row[frame] + np.arange(len(frame))
         frame, row, target_id, tracked = _with_untracked(frames, frame, row, ids[row])
 
-        value = np.concatenate(snapshots).T[:, row]
-        value[column.DOPPLER, ~tracked], value[column.STATUS, ~tracked] = (
-            np.nan,
-            Status.INITIALISING,
-        )
-        value[column.DOPPLER_VARIANCE, ~tracked] = np.nan
-        start_ns, stamp_ns = np.array(stamps)[owner][frame], frames.stamp_ns[frame]
-        dt = (stamp_ns - start_ns) * 1e-9
-        turn, turn_variance, rate, rate_variance = self._gyro.between(start_ns, stamp_ns)
-        gain, gain_variance, _, _ = self._accelerometer.between(start_ns, stamp_ns)
+        value = np.concatenate(snapshots).T.copy().take(row, axis=1)
+        untracked = np.flatnonzero(~tracked)
+        value[column.DOPPLER, untracked] = value[column.DOPPLER_VARIANCE, untracked] = np.nan
+        value[column.STATUS, untracked] = Status.INITIALISING
+        start_ns, stamp_ns, start_of = np.array(stamps), frames.stamp_ns[frame], owner[frame]
+        dt = (stamp_ns - start_ns[start_of]) * 1e-9
+        turn, turn_variance, rate, rate_variance = self._gyro.between(start_ns, stamp_ns, start_of)
+        gain, gain_variance, _, _ = self._accelerometer.between(start_ns, stamp_ns, start_of)
         forward = value[column.FORWARD] + gain - value[column.ACCEL_BIAS] * dt
         yaw = value[column.YAW] + turn + value[column.YAW_DRIFT] * dt
         doppler_variance = value[column.DOPPLER_VARIANCE] + dt * (
@@ -69,7 +67,7 @@ class Readout:
             target_id=target_id,
             doppler=value[column.DOPPLER] + value[column.DOPPLER_RATE] * dt,
             doppler_std=np.sqrt(doppler_variance),
-            speed=np.hypot(forward, value[column.LATERAL]),
+            speed=np.sqrt(forward**2 + value[column.LATERAL] ** 2),
             speed_std=np.sqrt(value[column.SPEED_VARIANCE] + gain_variance),
             heading=wrap(yaw + np.arctan2(value[column.LATERAL], forward)),
             heading_std=np.sqrt(value[column.HEADING_VARIANCE] + turn_variance),
@@ -91,14 +89,16 @@ def _with_untracked(
     frames: Frames, frame: Ints, row: Ints, target_id: Ints
 ) -> tuple[Ints, Ints, Ints, Bools]:
     """Add output rows for targets that are in a frame but not yet in its snapshot."""
-    labelled = frames.kind == PathKind.TARGET
+    labelled = np.flatnonzero(frames.kind == PathKind.TARGET)
     seen_frame, seen_id = frames.frame_index[labelled], frames.path_id[labelled]
+    tracked = np.ones(len(frame), bool)
+    if np.array_equal(seen_frame, frame) and np.array_equal(seen_id, target_id):
+        return frame, row, target_id, tracked
     missing = np.zeros(len(seen_id), bool)
     for path_id in np.unique(seen_id):
         reported = np.zeros(len(frames), bool)
         reported[frame[target_id == path_id]] = True
         missing |= (seen_id == path_id) & ~reported[seen_frame]
-    tracked = np.ones(len(frame), bool)
     if not missing.any():
         return frame, row, target_id, tracked
     new_frame = seen_frame[missing]
@@ -117,4 +117,4 @@ def _count_static(frames: Frames, targets: tuple[Targets, ...], owner: Ints) -> 
     for path_id in {path_id for some in targets for path_id in some.classed_static}:
         classed = np.array([path_id in some.classed_static for some in targets])
         static |= (frames.path_id == path_id) & classed[owner[frame]]
-    return np.bincount(frame[static], minlength=len(frames))
+    return np.bincount(frame.compress(static), minlength=len(frames))

@@ -115,5 +115,8 @@ def fit_line(
 
 @kernel
 def circular_mean(angles: Floats) -> float:
-    """The direction of the angles' mean unit vector."""
+    """A mean direction. That of unit vectors is slow, and only needed for widely spread angles."""
+    offsets = wrap(angles - angles[0])
+    if (offsets * offsets).max() < 1.0:
+        return float(angles[0] + offsets.sum() / len(angles))
     return math.atan2(np.sin(angles).sum(), np.cos(angles).sum())

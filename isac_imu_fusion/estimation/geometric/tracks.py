@@ -22,6 +22,7 @@ from isac_imu_fusion.estimation.geometric.summary import circular_mean
 _STATIC_MEMORY = 2.0  # s for which an unseen scatterer is kept
 _STATIC_DOPPLER_STD = 1.0  # m/s over the wavelength: leaves room for a poor fix
 _FOLD_TIME = 0.03  # s
+_STRAY_TIME = 0.5  # s
 
 Key = TypeVar("Key", int, Ints)
 
@@ -66,6 +67,7 @@ class Tracks:
         self.by_id: dict[int, Track] = {}
         self.counts: Counter[str] = Counter()
         self.frame_period = math.nan
+        self.strays = 0.0  # fading count of anchored tracks whose AoDs left their bearing
         self.label_keys = {label_key(LOS_ID, PathKind.LOS)}  # of the paths that need no admitting
         self._max_doppler = max_doppler(settings)
         self._settings = settings
@@ -100,6 +102,7 @@ class Tracks:
     def review(self, dt: float) -> None:
         """After an update: end lapsed tracks, and regain those that the data has left."""
         entries = self._belief.table.tolist()
+        self.strays *= math.exp(-dt / _STRAY_TIME)
         for path_id, track in list(self.by_id.items()):
             entry = entries[track.slot]
             track.age += dt
@@ -195,6 +198,7 @@ class Tracks:
             belief.widen(start + at.SWEEP, 100.0 * variance)
             belief.widen(start + at.SWEEP_RATE, 1000.0 * variance)
         else:
+            self.strays += 1.0
             belief.widen(at.YAW, variance)
             belief.widen(at.FORWARD, variance * belief.state[at.FORWARD] ** 2)
             belief.widen(start + at.NEARNESS, 4.0 * belief.variance(start + at.NEARNESS))
