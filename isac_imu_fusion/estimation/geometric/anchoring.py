@@ -6,6 +6,7 @@ transmitter's motion is right: one test classes unlabelled paths and exposes a w
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -120,8 +121,11 @@ class Anchoring:
         voters = [t for t in free if t.label == PathKind.STATIC] + unlabelled + anchors
         labelled = np.array([track.label == PathKind.STATIC for track in voters], bool)
         velocity = find_velocity(self._sightings(voters), labelled) if len(voters) > 1 else None
-        if velocity is not None:
-            agreeing = [t for t, agrees in zip(voters, velocity.agreeing, strict=True) if agrees]
+        agreeing = [] if velocity is None else list(itertools.compress(voters, velocity.agreeing))
+        # Three paths fit one velocity by chance too often to overrule what made one a target.
+        votes = len(agreeing) + sum(track.label == PathKind.STATIC for track in agreeing)
+        overruling = any(track.kind == PathKind.TARGET for track in agreeing)
+        if velocity is not None and (votes > 3 or not overruling):
             self._restart(velocity, agreeing)
         elif protesting:
             # One scatterer cannot give the motion, but it can show how wrong it may be.

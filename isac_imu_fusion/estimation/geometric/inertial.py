@@ -78,7 +78,7 @@ class Integrator:
     def _at(self, stamp_ns: Ints) -> tuple[Floats, Floats, Floats, Floats]:
         stamp_ns = np.maximum(stamp_ns, self._stamps[0])
         index = self._stamps.searchsorted(stamp_ns, "right") - 1
-        elapsed = (stamp_ns - self._stamps[index]) * 1e-9
+        elapsed = (stamp_ns - self._stamps[index]).astype(np.float64) * 1e-9
         value, noise, integral, variance, slope, gap = self._samples.take(index, 0).T[:_SCATTER]
         change, value_variance = slope * elapsed, noise / gap
         variance = variance + noise * elapsed

@@ -133,7 +133,7 @@ def phase_rows(
         + gradient[at.YAW] ** 2
         * (step[at.STEP_TURN_VARIANCE] + monitor[at.EXTRA_NOISE + at.YAW] * dt)
     ) * (-centre / dt)
-    used = 0
+    used, deviation = 0, 0.0
     if slope_weight > 0.0:
         row = rows[0]
         row[:-2] = gradient + TAU * centre * rate_gradient
@@ -164,6 +164,8 @@ def phase_rows(
         followed = nis < model[at.GATE]
         monitor[at.CYCLE_SLIPS] += not followed
         table[slot, at.INCOHERENCE] += not followed
+    elif used:
+        learn_jerk(table, slot, deviation)  # or a jerk too large to follow would never shrink
     if not followed:
         forget(covariance, transition, phase, tuning.FREE_PHASE_VARIANCE)
         state[phase] += mean - slope * centre

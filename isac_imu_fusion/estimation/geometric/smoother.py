@@ -50,7 +50,7 @@ class Smoother(Generic[Tag]):
         self._held.append(_Update(stamp_ns, tag, gain, correction, posterior, posterior - prior))
 
     def release(self, *, everything: bool = False) -> Iterator[tuple[Tag, Floats, Floats]]:
-        """The oldest updates that are final: the tag, the correction of the prior, the covariance."""
+        """The oldest updates that are final: the tag, the prior's correction, the covariance."""
         held = self._held
         if not held:
             return

@@ -118,5 +118,5 @@ def circular_mean(angles: Floats) -> float:
     """A mean direction. That of unit vectors is slow, and only needed for widely spread angles."""
     offsets = wrap(angles - angles[0])
     if (offsets * offsets).max() < 1.0:
-        return float(angles[0] + offsets.sum() / len(angles))
+        return wrap(float(angles[0] + offsets.sum() / len(angles)))
     return math.atan2(np.sin(angles).sum(), np.cos(angles).sum())

@@ -35,7 +35,7 @@ class SwayMeter:
         if not len(stamp_ns):
             return np.zeros(0)
         first_ns = self._last_ns if len(self._last_ns) else stamp_ns[:1]
-        gaps = (stamp_ns - np.concatenate((first_ns, stamp_ns[:-1]))) * 1e-9
+        gaps = (stamp_ns - np.concatenate((first_ns, stamp_ns[:-1]))).astype(np.float64) * 1e-9
         self._last_ns = stamp_ns[-1:]
         power = self._tilt_power(gaps, np.ascontiguousarray(gyro), self._means)
         return np.maximum(power - self._explained, 0.0)

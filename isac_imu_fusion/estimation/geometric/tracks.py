@@ -88,7 +88,7 @@ class Tracks:
         ):
             if label_key(path_id, int(labels[row])) in self.label_keys:
                 continue
-            label = PathKind(labels[row])
+            label = PathKind(int(labels[row]))
             if path_id in self.by_id:
                 if label == PathKind.UNKNOWN:
                     continue  # no news
