@@ -1,6 +1,7 @@
 """Tell whether a recording's IMU and radio data are usable, and what to set if they are not.
 
-The exit code is 0 if `fuse` can use them as they are, and 1 otherwise.
+The exit code is 0 if `fuse` can use them as they are, and 1 otherwise. Given only one sensor's
+file, it judges that alone.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.io.inspection import Section, inspect
 
 _LABEL_WIDTH = 14
+_SENSORS = ("radio", "IMU")  # in the order of the sections
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,15 +33,29 @@ def run(args: argparse.Namespace) -> int:
     with inputs_from(args, input_settings(args)) as inputs, progress_bar("reading") as show:
         inputs.log.on_progress = show
         sections = inspect(inputs)
+    alone = "" if args.bag else _only_sensor(args)
+    if alone:
+        sections = [sections[_SENSORS.index(alone)]]
+        sections[0].warnings += inputs.notes
     for section in sections:
         _print(section)
+    if alone:
+        verdict = "has a PROBLEM" if sections[0].problems else "is usable"
+        print(f"The {alone} data {verdict}.")
+        return int(bool(sections[0].problems))
     if not any(section.problems for section in sections):
         print("Ready to fuse.")
         return 0
-    sound = [name for name, s in zip(("radio", "IMU"), sections, strict=False) if not s.problems]
-    usable = f"The {' and '.join(sound)} data is usable. " if sound else ""
+    sound = [name for name, s in zip(_SENSORS, sections, strict=False) if not s.problems]
+    usable = f"The {sound[0]} data is usable. " if len(sound) == 1 else ""
     print(f"{usable}Not ready to fuse: see PROBLEM above.")
     return 1
+
+
+def _only_sensor(args: argparse.Namespace) -> str:
+    """The sensor that was given without the other, if one was."""
+    radio = bool(args.paths or args.channel)
+    return "" if radio and args.imu else _SENSORS[0 if radio else 1]
 
 
 def _print(section: Section) -> None:

@@ -61,7 +61,7 @@ class Layout:
         return any(column.unit for column in self.found.values())
 
     def _holds_data(self, cells: list[str]) -> bool:
-        """Blank or ruled rows, comments, a row of units and the header of an appended file do not."""
+        """Blank or ruled rows, comments, a row of units and a repeated header do not."""
         joined = "".join(cells).strip(" \t\xa0\x1a\0")
         comment = joined.startswith("#") and not joined.upper().startswith("#N/A")
         if comment or not joined.strip("- "):

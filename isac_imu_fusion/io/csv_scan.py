@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isac_imu_fusion.core.arrays import Bools, Bytes, Floats, Ints
-from isac_imu_fusion.core.jit import compiled
+from isac_imu_fusion.core.jit import compilation_enabled, compiled
 from isac_imu_fusion.io.csv_block import read_cells
 from isac_imu_fusion.io.csv_cells import MAX_SECONDS, Column
 
@@ -77,6 +77,13 @@ class ScannedBlock:
         after = b"\n" if position == len(self._start) - 1 else self._delimiter
         starts = self._start[position, rows].tolist()
         return [data[start : data.index(after, start)].decode() for start in starts]
+
+
+def warm_up() -> None:
+    """Compile the scanner ahead of its first use."""
+    if compilation_enabled():
+        for column in (Column("x"), Column("t", "time")):
+            ScannedBlock("1.5", 1, ",", ".").read(0, column)
 
 
 def _scan(

@@ -74,3 +74,11 @@ def test_a_real_imus_bag_lacks_only_the_radio(shared_data, capsys):
     report = capsys.readouterr().out
     for expected in ("no radio data", "1490 in 14.890 s", "+z axis", "The IMU data is usable"):
         assert expected in report
+
+
+@pytest.mark.parametrize(("sensor", "name"), [("imu", "IMU"), ("paths", "radio")])
+def test_one_sensor_can_be_checked_alone(run, capsys, sensor, name):
+    words = ("check", f"--{sensor}", run / f"{sensor}.csv")
+    assert command(*words) == 0
+    assert capsys.readouterr().out.endswith(f"The {name} data is usable.\n")
+    assert command(*words, "--set", "imu.accel_unit=g", "--set", "radio.aod_unit=deg") == 1
