@@ -21,6 +21,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from isac_imu_fusion.core.errors import SettingsError
+from isac_imu_fusion.nodes.middleware import choose_profile
 from isac_imu_fusion.nodes.parameter_files import with_uniform_lists
 
 _SERVICE_PERIOD = 0.02  # s
@@ -70,6 +71,7 @@ class Every:
 @contextmanager
 def ros_session(arguments: Sequence[str] = ()) -> Iterator[None]:
     """Initialise ROS, leaving signals to the caller."""
+    choose_profile()
     try:
         with tempfile.TemporaryDirectory() as folder:
             mended = with_uniform_lists(arguments, Path(folder))

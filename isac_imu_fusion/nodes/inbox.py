@@ -7,7 +7,7 @@ from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from isac_imu_fusion.nodes.base import Every
 from isac_imu_fusion.nodes.outlet import message_class, reliable
@@ -19,6 +19,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
 
 _SURVEY_PERIOD = 0.2  # s
+_FIRST_SURVEY_PERIOD = 0.03  # s, until a message has come: what is sent meanwhile is lost
 
 
 class _NeverExecuted(CallbackGroup):  # type: ignore[misc]
@@ -31,8 +32,9 @@ class _NeverExecuted(CallbackGroup):  # type: ignore[misc]
 class Inbox:
     """The messages of one topic. Beyond `depth` of them, the oldest are dropped.
 
-    A reliable subscription loses nothing but cannot hear a best-effort publisher, so a best-effort
-    one is added when such a publisher appears. With `raw`, messages are serialised bytes.
+    A reliable subscription loses nothing but cannot hear a best-effort publisher, nor a latched one
+    a volatile publisher. So one that hears anybody is added when such a publisher appears. With
+    `raw`, messages are serialised bytes.
     """
 
     def __init__(
@@ -50,8 +52,9 @@ class Inbox:
         self._class = message_class(type_name)
         self._depth = depth
         self._raw = raw
+        self._latched = latched
         self._subscriptions = [self._subscribe(reliable(depth, latched=latched))]
-        self._survey = Every(_SURVEY_PERIOD)
+        self._survey, self._first_survey = Every(_SURVEY_PERIOD), Every(_FIRST_SURVEY_PERIOD)
         self._heard_once: dict[int, int] = {}  # source time -> the subscription that had it
         self._last_take_ns = time.time_ns()
         self.topic: str = self._subscriptions[0].topic_name  # resolved and remapped
@@ -64,10 +67,12 @@ class Inbox:
 
     def take_timed(self) -> list[tuple[Any, int]]:
         """Likewise, each with the system time of its arrival in nanoseconds."""
-        if len(self._subscriptions) == 1 and self._survey.due():
-            self._follow_best_effort_publishers()
+        survey = self._survey if self.received else self._first_survey
+        if len(self._subscriptions) == 1 and survey.due():
+            self._follow_unheard_publishers()
         taken = []
         for index, subscription in enumerate(self._subscriptions):
+            arrival_ns = 0
             with subscription.handle:
                 for _ in range(self._depth):
                     delivery = subscription.handle.take_message(self._class, self._raw)
@@ -75,7 +80,9 @@ class Inbox:
                         break
                     message, info = delivery
                     if not self._is_copy(info["source_timestamp"], index):
-                        taken.append((message, info["received_timestamp"]))
+                        # One that had to wait for the repeat of an earlier one came only then.
+                        arrival_ns = max(arrival_ns, info["received_timestamp"])
+                        taken.append((message, arrival_ns))
         if taken:
             self.received += len(taken)
             self.heard_at = time.monotonic()
@@ -96,10 +103,13 @@ class Inbox:
             raw=self._raw,
         )
 
-    def _follow_best_effort_publishers(self) -> None:
+    def _follow_unheard_publishers(self) -> None:
         best_effort = ReliabilityPolicy.BEST_EFFORT
-        offers = self._node.get_publishers_info_by_topic(self.topic)
-        if any(offer.qos_profile.reliability == best_effort for offer in offers):
+        offers = [info.qos_profile for info in self._node.get_publishers_info_by_topic(self.topic)]
+        volatile = any(offer.durability == DurabilityPolicy.VOLATILE for offer in offers)
+        if any(offer.reliability == best_effort for offer in offers) or (
+            self._latched and volatile
+        ):
             qos = QoSProfile(depth=self._depth, reliability=best_effort)
             self._subscriptions.append(self._subscribe(qos))
             self._node.get_logger().info(f"also reading {self.topic} as best effort")

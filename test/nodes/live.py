@@ -21,6 +21,7 @@ from isac_imu_fusion.io import topics
 from isac_imu_fusion.io.result_messages import Decimator, decode_estimates, decode_truth
 from isac_imu_fusion.nodes.children import Children
 from isac_imu_fusion.nodes.inbox import Inbox
+from isac_imu_fusion.nodes.middleware import choose_profile
 
 PATIENCE = 180.0  # s; only a failing test waits this long
 _names = itertools.count()
@@ -32,6 +33,7 @@ def fresh_namespace():
 
 @contextlib.contextmanager
 def ros_context():
+    choose_profile()
     context = rclpy.Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     try:

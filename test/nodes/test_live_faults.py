@@ -64,6 +64,15 @@ def test_a_reliable_publisher_is_heard_once_beside_a_best_effort_one(rig):
     assert sorted(stamp for stamp in heard if stamp) == list(range(1, 301))
 
 
+def test_a_latched_topic_is_heard_from_a_volatile_publisher(rig):
+    node = rig(scene()[0]).node
+    inbox = Inbox(node, "static", topics.TF_STATIC.type, latched=True)
+    player = Outlet(node, "static", topics.TF_STATIC.type)
+    links = {"transforms": [encode_transform(0, "a", "b")]}
+    heard = wait_until(lambda: player.publish(links) or inbox.take())
+    assert heard[0].transforms[0].child_frame_id == "b"
+
+
 def test_silence_is_reported_by_topic_name_with_the_likely_cause(rig):
     node = rig(scene()[0], {"output.silence_timeout": 0.01}, sensors=[topics.PATHS])
     node.node.create_publisher(Imu, "imu", 1)
