@@ -1,10 +1,11 @@
 # The transmitter's motion and the state of the filter. NaN stands for no estimate.
 
+std_msgs/Header header       # the time of the radio frame, and the body frame
+
 uint8 STATUS_INITIALISING=0  # not usable yet
 uint8 STATUS_ANCHORED=1      # static scatterers have lately corrected the motion
 uint8 STATUS_COASTING=2      # the motion comes from the IMU alone
 
-std_msgs/Header header       # the time of the radio frame, and the body frame
 uint8 status
 
 float64 speed                # m/s, not negative

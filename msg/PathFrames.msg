@@ -1,5 +1,7 @@
 # A batch of radio frames: the phase and angle of departure (AoD) of every visible path.
 
+std_msgs/Header header   # the time of the first frame, and the frame of the antenna array
+
 uint8 KIND_UNKNOWN=0
 uint8 KIND_LOS=1
 uint8 KIND_TARGET=2
@@ -7,7 +9,6 @@ uint8 KIND_STATIC=3
 
 uint8 FLAG_UNRESOLVED=1  # too close in delay to another path to be separated from it
 
-std_msgs/Header header   # the time of the first frame, and the frame of the antenna array
 uint64 sequence          # one more than the previous message's, so that loss shows
 
 # One element per frame.
