@@ -25,17 +25,17 @@ def generate_launch_description() -> LaunchDescription:
 
 def _actions(given: dict[str, str]) -> list[object]:
     options = launching.pick(_Options, given)
-    settings, namespace = options.settings(Settings()), options.namespace
+    namespace = options.namespace
+    settings = options.settings(Settings(), launching.settings_among(given))
     parameters = {**changed_settings(settings), "use_sim_time": options.use_sim_time}
 
     actions = []
     if options.record:
-        published = [t for t in topics.OUTPUTS if t != topics.DIAGNOSTICS]
-        ours = {options.absolute(topic): topic for topic in published}
+        ours = options.estimates()
         shared = (topics.PATHS, topics.TF, topics.DIAGNOSTICS)
         others = sorted({*options.sources(), *map(options.absolute, shared)})
         recorder, actions = launching.recorder(options, settings, ours, others)
-        parameters["output.wait_for"] = ",".join(awaited(recorder, published))
+        parameters["output.wait_for"] = ",".join(awaited(recorder, ours.values()))
     for name in options.node_names():
         actions.append(launching.node(name, namespace, parameters, remappings=options.remappings()))
     _, viewers = launching.viewers(

@@ -29,7 +29,8 @@ def _actions(given: dict[str, str]) -> list[object]:
     options, recording = pick(SimulationOptions, given), pick(RecordOptions, given)
     viewing, namespace = pick(ViewerOptions, given), options.namespace
     overrides = {name: value for name, value in given.items() if name in Scenario.specs()}
-    run = SimulatedRun(given.get("scenario", "default"), overrides, options)
+    scenario = given.get("scenario", "default")
+    run = SimulatedRun(scenario, overrides, options, launching.settings_among(given))
 
     actions, listeners = [], []
     if recording.record:

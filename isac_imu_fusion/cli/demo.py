@@ -18,7 +18,7 @@ from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.evaluation.metrics import Summary
 from isac_imu_fusion.evaluation.report import Report
 from isac_imu_fusion.io.output import check_output
-from isac_imu_fusion.io.params import write_settings
+from isac_imu_fusion.io.params import settings_path, write_settings
 from isac_imu_fusion.nodes import rosbag_commands, watcher
 from isac_imu_fusion.nodes.base import ros_session, spin
 from isac_imu_fusion.nodes.children import Children, confine_to_this_machine, node_command
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     name = run_name()
     page = args.report or Path(f"{name}.html")
     bag = None if args.record is None else Path(args.record or name)
-    for output in (page, *([bag, rosbag_commands.settings_path(bag)] if bag else [])):
+    for output in (page, *([bag, settings_path(bag)] if bag else [])):
         check_output(output, force=args.force)
 
     report = Report(f"Demo: {Path(args.scenario).stem}", plan.settings, plan.scenario.flat())
@@ -105,7 +105,7 @@ def _start(
 ) -> None:
     listeners = awaited(watcher.NAME, watcher.TOPICS)
     if bag:
-        write_settings(rosbag_commands.settings_path(bag), plan.settings, force=force)
+        write_settings(settings_path(bag), plan.settings, force=force)
         names = [topic.resolved(namespace) for topic in plan.recorded_topics]
         command = rosbag_commands.our_record(bag, names)
         children.start("recorder", [*command, *(["--force"] if force else [])])

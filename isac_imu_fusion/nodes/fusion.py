@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import importlib.util
+import os
 from typing import Any
 
 from std_srvs.srv import Trigger
 
 from isac_imu_fusion.core.estimates import Estimates
-from isac_imu_fusion.core.jit import compilation_enabled
+from isac_imu_fusion.core.jit import DISABLE_VARIABLE, compilation_enabled
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.stream import FusionStream
@@ -60,8 +62,7 @@ class FusionNode(SteppedNode):
         self._period_ns, self._estimated_ns = to_ns(1.0 / output.rate), 0
         self._idle_poll = Every(_IDLE_POLL_PERIOD)
         self.get_logger().info(
-            f"{settings.estimator} estimator, "
-            f"{'compiled' if compilation_enabled() else 'interpreted'}, "
+            f"{settings.estimator} estimator, {_execution()}, "
             f"{READY} {self._sensors.paths.topic} and {self._sensors.imu.topic}"
         )
 
@@ -113,3 +114,11 @@ class FusionNode(SteppedNode):
         self._stream.reset()
         response.success, response.message = True, "the filter starts afresh"
         return response
+
+
+def _execution() -> str:
+    if compilation_enabled():
+        return "compiled"
+    if importlib.util.find_spec("numba") and DISABLE_VARIABLE not in os.environ:
+        return "interpreted (run `isac-imu-fusion compile` once to make it faster)"
+    return "interpreted"

@@ -9,6 +9,7 @@ import math
 import re
 import shlex
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,14 +27,22 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
 from isac_imu_fusion.core.declare import Group, GroupT, Spec, setting
-from isac_imu_fusion.core.errors import OutputError
+from isac_imu_fusion.core.errors import OutputError, SettingsError
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.io.params import write_settings
+from isac_imu_fusion.io.params import settings_path, write_settings
 from isac_imu_fusion.io.topics import Topic
 from isac_imu_fusion.nodes import rosbag_commands as rosbag
 from isac_imu_fusion.nodes.pipeline import orphan_guard, parameter_arguments, run_name
 
 PACKAGE = "isac_imu_fusion"
+
+_OF_LAUNCH = (
+    "launch-prefix",
+    "launch-prefix-filter",
+    "sigterm_timeout",
+    "sigkill_timeout",
+    "emulate_tty",
+)
 
 
 @dataclass(frozen=True)
@@ -60,7 +69,9 @@ def describe(
     def start(context: Any) -> list[Any]:
         values = context.launch_configurations
         given = {name: values[name] for name in specs if values[name] != ""}
-        return [*_misspelt(values, specs), *build(given)]
+        dotted = {name: value for name, value in values.items() if _is_setting(name)}
+        unknown = [name for name in values if name not in specs and name not in dotted]
+        return [*_check_unknown(unknown, specs), *build({**given, **dotted})]
 
     # An empty default tells "not given" apart, so that a scenario's own value can stand.
     arguments = [
@@ -73,6 +84,11 @@ def describe(
 def pick(group: type[GroupT], given: Mapping[str, str]) -> GroupT:
     """A group of options from those given arguments that belong to it."""
     return group().updated({name: given[name] for name in group.specs() if name in given})
+
+
+def settings_among(given: Mapping[str, str]) -> dict[str, str]:
+    """The arguments that are the fusion node's own settings, such as `radio.aod_std`."""
+    return {name: value for name, value in given.items() if _is_setting(name)}
 
 
 def node(
@@ -108,10 +124,10 @@ def recorder(
 ) -> tuple[str, list[Any]]:
     """The recorder's node name, and the actions that record topics by their absolute names."""
     bag = Path(options.bag or run_name()).expanduser()
-    for output in (bag, rosbag.settings_path(bag)):
+    for output in (bag, settings_path(bag)):
         if output.exists():
-            raise OutputError(f"{output} exists; remove it, or name another bag:=")
-    write_settings(rosbag.settings_path(bag), settings)
+            raise OutputError(f"{output} exists; remove it, or record to another bag")
+    write_settings(settings_path(bag), settings)
     if rosbag.has_rosbag2():
         name, command = rosbag.ROSBAG2_RECORDER, rosbag.rosbag2_record(bag, ours, others, scratch())
     else:
@@ -138,12 +154,13 @@ def viewers(
                 LogInfo(msg=f"RViz is not installed, so the run goes on without it. {missing}")
             )
         else:
+            view = _in_namespace(namespace, config / f"{PACKAGE}.rviz", "(?<=Target Frame: )")
             rviz = Node(
                 package="rviz2",
                 executable="rviz2",
                 exec_name="rviz2",
                 namespace=namespace or None,
-                arguments=["-d", str(config / f"{PACKAGE}.rviz"), "-f", fixed_frame],
+                arguments=["-d", str(view), "-f", fixed_frame],
                 parameters=[{"use_sim_time": parameters.get("use_sim_time", False)}],
                 **_process_options("rviz2", required=False),
             )
@@ -153,7 +170,7 @@ def viewers(
             text = f"PlotJuggler is not installed, so the run goes on without it. {missing}"
             actions.append(LogInfo(msg=text))
         else:
-            layout = _layout_in(namespace, config / "plotjuggler.xml")
+            layout = _in_namespace(namespace, config / "plotjuggler.xml", r'(?<=[";]/)(?=\w)')
             # Not a Node: PlotJuggler refuses the --ros-args that one would add.
             program = ExecutableInPackage("plotjuggler", "plotjuggler")
             command = [program, "--nosplash", "--buffer_size", "30", "--layout", str(layout)]
@@ -191,13 +208,22 @@ def _description(spec: Spec) -> str:
     return " ".join([spec.description, *(f"{key}: {text}." for key, text in facts.items() if text)])
 
 
-def _misspelt(names: Iterable[str], known: Collection[str]) -> list[Any]:
-    """Launch ignores unknown arguments, and an including file's are rightly among them."""
+def _is_setting(name: str) -> bool:
+    group, dot, _ = name.partition(".")
+    return bool(dot) and any(key.startswith(f"{group}.") for key in Settings.specs())
+
+
+def _check_unknown(unknown: Sequence[str], known: Collection[str]) -> list[Any]:
+    """Launch ignores unknown arguments. An including file's are rightly among them."""
+    typed = [word.partition(":=")[0] for word in sys.argv if ":=" in word]
+    refused = [name for name in unknown if name in typed and name not in _OF_LAUNCH]
+    if refused and PACKAGE in sys.argv:  # `ros2 launch isac_imu_fusion ...`, so none includes ours
+        (nearest,) = difflib.get_close_matches(refused[0], [*known, *Settings.specs()], 1, 0.0)
+        raise SettingsError(f"unknown argument {refused[0]!r}; the nearest is {nearest!r}")
     return [
         LogInfo(msg=f"WARNING: {name} is not an argument and has no effect; is {nearest} meant?")
-        for name in names
-        if name not in known
-        for nearest in difflib.get_close_matches(name, known, n=1, cutoff=0.75)
+        for name in unknown
+        for nearest in difflib.get_close_matches(name, known, n=1, cutoff=0.8)
     ]
 
 
@@ -212,10 +238,10 @@ def _missing(*packages: str) -> str:
     return ""
 
 
-def _layout_in(namespace: str, layout: Path) -> Path:
-    """PlotJuggler's layouts name topics absolutely, so a namespace needs a copy."""
+def _in_namespace(namespace: str, layout: Path, places: str) -> Path:
+    """A viewer's file names topics or frames in full, so a namespace goes in at these places."""
     if not (name := namespace.strip("/")):
         return layout
     copy = scratch() / f"{name.replace('/', '-')}-{layout.name}"
-    copy.write_text(re.sub(r'(?<=[";])/(?=\w)', f"/{name}/", layout.read_text()))
+    copy.write_text(re.sub(places, f"{name}/", layout.read_text()))
     return copy

@@ -41,12 +41,14 @@ class FusionOptions(Group):
                 f"a digit, with slashes between them, not {self.namespace!r}"
             )
 
-    def settings(self, base: Settings) -> Settings:
-        """The base, changed by the parameter file and the choice of estimator."""
+    def settings(self, base: Settings, changes: Mapping[str, Any] | None = None) -> Settings:
+        """The base, changed by the parameter file, the choice of estimator and `changes`."""
         values: dict[str, Any] = {}
         if self.params:
             values, _ = section_for(Path(self.params).expanduser(), f"{self.namespace}/fusion")
-        return base.updated({**values, **({"estimator": self.estimator} if self.estimator else {})})
+        if self.estimator:
+            values["estimator"] = self.estimator
+        return base.updated({**values, **(changes or {})})
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,14 @@ class SimulatedRun:
     """The parameters of a run's nodes. Whatever is wrong with them is refused here, up front."""
 
     def __init__(
-        self, scenario: str, overrides: Mapping[str, Any], options: SimulationOptions
+        self,
+        scenario: str,
+        overrides: Mapping[str, Any],
+        options: SimulationOptions,
+        changes: Mapping[str, Any] | None = None,
     ) -> None:
         self.scenario = load_scenario(scenario, overrides)
-        self.settings = options.settings(Simulator(self.scenario).fusion_settings(False))
+        self.settings = options.settings(Simulator(self.scenario).fusion_settings(False), changes)
         self.radio = topics.CHANNEL if self.scenario.radio == "waveform" else topics.PATHS
         # Transmitters in namespaces share the system clock, so that they can run side by side.
         self.simulated_time = not options.namespace.strip("/") or options.time_scale != 1.0

@@ -44,16 +44,6 @@ def has_rosbag2() -> bool:
     return bool(shutil.which("ros2") and importlib.util.find_spec("ros2bag"))
 
 
-def settings_path(bag: Path) -> Path:
-    """Where a run's settings are kept: beside the bag, since rosbag2 wants a new folder."""
-    return bag.with_name(f"{bag.name}.params.yaml")
-
-
-def saved_settings(bag: Path) -> Path | None:
-    """The settings that came with a bag, if any did."""
-    return next(filter(Path.is_file, (settings_path(bag), bag / "params.yaml")), None)
-
-
 def our_record(bag: Path, names: Sequence[str]) -> list[str]:
     """`isac-imu-fusion record`."""
     return [*OUR_COMMAND, "record", "--output", str(bag), *names]
@@ -87,21 +77,22 @@ def rosbag2_play(
     return [*command, *timing, *playback.arguments(), *qos, "--topics", *played]
 
 
-def topics_in(bag: Path) -> set[str]:
-    """A bag's topics; none if it has no metadata and only rosbag2 is there to read it."""
+def topics_in(bag: Path) -> dict[str, str]:
+    """The types of a bag's topics; none if it lacks metadata and only rosbag2 can read it."""
     if importlib.util.find_spec("rosbags") or not has_rosbag2():
         from isac_imu_fusion.io.bag_reader import BagReader
 
         with BagReader(bag) as reader:
-            return set(reader.topics)
+            return {name: topic.type for name, topic in reader.topics.items() if topic.count}
     if not bag.exists():
         raise InputError(f"{bag} does not exist")
     try:
         metadata = yaml.safe_load((bag / "metadata.yaml").read_bytes())
         listed = metadata["rosbag2_bagfile_information"]["topics_with_message_count"]
-        return {entry["topic_metadata"]["name"] for entry in listed}
+        held = (entry["topic_metadata"] for entry in listed if entry["message_count"])
+        return {topic["name"]: topic["type"] for topic in held}
     except (OSError, yaml.YAMLError, KeyError, TypeError):
-        return set()
+        return {}
 
 
 def _qos_overrides(topics: Mapping[str, Topic], path: Path) -> list[str]:

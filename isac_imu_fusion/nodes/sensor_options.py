@@ -42,6 +42,10 @@ class SensorOptions(FusionOptions):
         made_here = topics.PATHS if self.frontend else topics.CHANNEL
         return {self.absolute(topic): topic for topic in topics.INPUTS if topic != made_here}
 
+    def estimates(self) -> dict[str, Topic]:
+        """The topics that the fusion node alone publishes, by absolute name."""
+        return {self.absolute(t): t for t in topics.OUTPUTS if t != topics.DIAGNOSTICS}
+
     def node_names(self) -> list[str]:
         """The nodes that turn those into estimates."""
         return ["fusion", "frontend"] if self.frontend else ["fusion"]

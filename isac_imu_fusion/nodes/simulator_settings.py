@@ -24,7 +24,7 @@ class SimulatorSettings(Group):
         "base_link", "", "The frame of the true pose in TF; rename it if the fusion node sends TF."
     )
     wait_for: str = setting(
-        "imu/data", "", "Subscriptions to wait for before starting: topic or topic@node, ..."
+        "", "", "Subscriptions to wait for before starting: topic or topic@node, ..."
     )
     max_lead: float = setting(
         0.0,

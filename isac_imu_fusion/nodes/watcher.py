@@ -7,6 +7,7 @@ from typing import Any
 
 from isac_imu_fusion.core.estimates import Estimates, Truth
 from isac_imu_fusion.io import topics
+from isac_imu_fusion.io.fault_messages import counts_in, filter_values, warnings_in
 from isac_imu_fusion.io.messages import header_ns
 from isac_imu_fusion.io.result_messages import decode_estimates, decode_truth
 from isac_imu_fusion.nodes.base import SteppedNode
@@ -51,12 +52,9 @@ class WatcherNode(SteppedNode):
     def _collect(self) -> None:
         for held, inbox in zip(self._held, self._inboxes, strict=True):
             held += inbox.take()
-        fusion = f"{self.get_namespace().rstrip('/')}/fusion"
-        for status in (status for array in self._diagnostics.take() for status in array.status):
-            if status.hardware_id == fusion and status.name.endswith(": filter"):
-                values = {pair.key: pair.value for pair in status.values}
-                self.counts = {k: int(n) for k, n in _under("count.", values).items()}
-                self.warnings = _under("warning.", values)
+        for array in self._diagnostics.take():
+            if values := filter_values(array, self.get_namespace()):
+                self.counts, self.warnings = counts_in(values), warnings_in(values)
                 self.frames = int(values["frames"])
 
     def _release(self, before_ns: int) -> None:
@@ -64,9 +62,3 @@ class WatcherNode(SteppedNode):
         if truth:
             self._held = [[m for m in held if header_ns(m) >= before_ns] for held in self._held]
             self._show(decode_truth(truth), decode_estimates(*estimates))
-
-
-def _under(prefix: str, values: dict[str, str]) -> dict[str, str]:
-    return {
-        key.removeprefix(prefix): value for key, value in values.items() if key.startswith(prefix)
-    }

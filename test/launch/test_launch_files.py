@@ -14,8 +14,9 @@ pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS 2 ins
 import live
 
 from isac_imu_fusion.io import topics
+from isac_imu_fusion.io.params import settings_path
 from isac_imu_fusion.nodes.process import READY
-from isac_imu_fusion.nodes.rosbag_commands import settings_path
+from isac_imu_fusion.nodes.rosbag_commands import topics_in
 from isac_imu_fusion.simulation.scenario import Scenario
 
 pytestmark = [
@@ -25,6 +26,7 @@ pytestmark = [
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 ESTIMATES = (topics.MOTION, topics.DOPPLER)
+PATIENT = "output.max_wait:=3600"  # keeps a busy machine from shedding frames
 
 
 def command(name, *words, **arguments):
@@ -70,6 +72,7 @@ def test_show_args_describes_every_scenario_option():
     [
         ("simulation", {"imu_grade": "best"}, "industrial, smartphone, low_cost"),
         ("fusion", {"estimator": "ekf"}, "geometric, reference"),
+        ("fusion", {"radio.aod_sdt": 0.1}, "'radio.aod_std'"),
         ("replay", {}, "bag:=PATH"),
     ],
 )
@@ -78,23 +81,32 @@ def test_a_wrong_value_names_the_valid_ones(name, arguments, text):
     assert code != 0 and text in output and "Traceback" not in output
 
 
+def test_an_unknown_argument_is_refused():
+    words = ["ros2", "launch", "isac_imu_fusion", "fusion.launch.py", "params_file:=mine.yaml"]
+    result = subprocess.run(
+        words, capture_output=True, text=True, check=False, timeout=live.PATIENCE
+    )
+    assert result.returncode != 0 and "the nearest is 'params'" in result.stdout + result.stderr
+
+
 def test_a_recorded_run_replays_to_the_same_estimates(probe, tmp_path):
-    bag, params = tmp_path / "bag", tmp_path / "patient.yaml"
-    params.write_text("/**: {ros__parameters: {output: {max_wait: 3600}}}")
-    run = {"duration": 1, "record": "true", "params": params, "estimator": "reference"}
+    bag, new_bag = tmp_path / "bag", tmp_path / "new_bag"
+    run = {"duration": 1, "estimator": "reference", "namespace": probe.namespace}
     results = []
-    for name, arguments in (("simulation", run), ("replay", {})):
-        code, output = finished(name, bag=bag, namespace=probe.namespace, **arguments)
+    for name, arguments in (("simulation", run), ("replay", {"new_bag": new_bag})):
+        code, output = finished(name, PATIENT, bag=bag, record="true", **arguments)
         assert code == 0 and "died" not in output and "Traceback" not in output, output
         probe.until(lambda: min(map(len, probe.heard.values())) >= 100)
         results.append(probe.estimates())
         probe.heard = {topic: [] for topic in ESTIMATES}
     assert "estimator: reference" in settings_path(bag).read_text()
+    assert topics_in(new_bag) == topics_in(bag)
     live.assert_same_estimates(*results)
 
 
 def test_the_waveform_radio_adds_the_front_end(probe):
-    code, output = finished("simulation", radio="waveform", duration=0.5, namespace=probe.namespace)
+    run = {"radio": "waveform", "duration": 0.5, "namespace": probe.namespace}
+    code, output = finished("simulation", PATIENT, **run)
     assert code == 0 and "frontend" in output and "died" not in output, output
     probe.until(lambda: len(probe.heard[topics.MOTION]) >= 45)
 

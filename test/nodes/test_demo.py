@@ -12,9 +12,10 @@ from live import Probe, assert_same_estimates, children_of, fresh_namespace, is_
 from isac_imu_fusion.cli.main import main
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.io import topics
+from isac_imu_fusion.io.params import settings_path
 from isac_imu_fusion.nodes.children import node_command
 from isac_imu_fusion.nodes.pipeline import awaited, orphan_guard
-from isac_imu_fusion.nodes.rosbag_commands import OUR_COMMAND, settings_path
+from isac_imu_fusion.nodes.rosbag_commands import OUR_COMMAND
 
 pytestmark = pytest.mark.ros
 

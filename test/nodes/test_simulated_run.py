@@ -57,7 +57,7 @@ def test_a_scaled_run_is_complete_equals_offline_and_has_one_tf_tree(context, pr
     )
     with Probe(context, namespace, listened) as probe:
         start(processes, run, namespace, listened[:3], start_time=1000.0)
-        probe.until(lambda: processes.ended())
+        probe.until(processes.ended)
         probe.until(
             lambda: len(probe.heard[topics.DOPPLER]) == len(probe.heard[topics.MOTION]) == 100
         )

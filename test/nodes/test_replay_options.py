@@ -1,0 +1,62 @@
+"""What replay.launch.py tells from a bag, and the commands that it gives rosbag2."""
+
+import re
+
+import pytest
+import yaml
+
+from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.io import topics
+from isac_imu_fusion.nodes.replay_options import ReplayOptions
+from isac_imu_fusion.nodes.rosbag_commands import rosbag2_play, rosbag2_record
+
+
+def types_of(listed, namespace=""):
+    return {topic.resolved(namespace): topic.type for topic in listed}
+
+
+def completed(types, **given):
+    return ReplayOptions(bag="run", **given).completed(types, given)
+
+
+def test_the_namespace_comes_from_the_bag_and_old_estimates_stay_out():
+    types = types_of(topics.ALL, "fleet/tx1")
+    options = completed(types)
+    assert (options.namespace, options.frontend) == ("/fleet/tx1", False)
+    sensors = (topics.PATHS, topics.IMU, topics.MAGNETIC, topics.GNSS, topics.TF_STATIC)
+    expected = types_of([*sensors, topics.TRUTH, topics.TRUTH_TWIST], "fleet/tx1")
+    assert set(options.played(types, with_tf=False)) == set(expected)
+
+
+def test_sensors_are_found_by_type_and_channel_estimates_get_the_front_end():
+    options = completed({"/sdr/csi": topics.CHANNEL.type, "/xsens": topics.IMU.type})
+    assert options.node_names() == ["fusion", "frontend"] and not options.namespace
+    assert {("channel", "/sdr/csi"), ("imu/data", "/xsens")} <= set(options.remappings())
+
+
+def test_an_ambiguous_choice_lists_the_candidates_and_the_argument():
+    types = {**types_of(topics.INPUTS, "a"), **types_of(topics.INPUTS, "b")}
+    with pytest.raises(InputError, match="/a/paths, /b/paths.*paths_topic:="):
+        completed(types)
+    assert completed(types, namespace="b").imu_topic == "/b/imu/data"
+    assert completed(types, paths_topic="/a/paths").imu_topic == "/a/imu/data"
+
+
+def test_a_topic_that_was_named_is_not_replaced_and_a_missing_radio_is_named():
+    with pytest.raises(InputError, match="/imu/data, not on /xsens"):
+        completed(types_of(topics.INPUTS), imu_topic="xsens")
+    with pytest.raises(InputError, match="no .*PathFrames topic, only /imu/data"):
+        completed(types_of([topics.IMU]))
+
+
+def test_rosbag2_gets_just_our_topics_with_deep_queues(tmp_path):
+    ours = {"/imu/data": topics.IMU, "/tf_static": topics.TF_STATIC}
+    record = rosbag2_record(tmp_path / "bag", ours, ["/paths"], tmp_path)
+    pattern = record[record.index("--regex") + 1]
+    offered = ["/imu/data", "/imu/data_raw", "/tx2/paths", "/paths", "/tf", "/tf_static"]
+    assert [n for n in offered if re.search(pattern, n)] == ["/imu/data", "/paths", "/tf_static"]
+    play = rosbag2_play(tmp_path / "bag", ours, ReplayOptions(loop=True), tmp_path)
+    assert "--loop" in play and play[-3:] == ["--topics", *ours]
+    for name in ("record_qos.yaml", "play_qos.yaml"):
+        profiles = yaml.safe_load((tmp_path / name).read_text())
+        assert list(profiles) == ["/imu/data"] and profiles["/imu/data"]["depth"] >= 1000
