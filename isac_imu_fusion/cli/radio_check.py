@@ -21,15 +21,17 @@ from isac_imu_fusion.evaluation.workers import score_trials
 from isac_imu_fusion.simulation.scenario import Scenario
 
 _APART = {"min_path_separation": 6.0}  # m: 1.5 bins of the default band
+_CLASSING_TIME = 0.2  # s
 _NO_OFFSETS = {"cfo": 0.0, "phase_offset": "none", "timing_offset": 0.0}
 _PEAKS = {"frontend.method": "peaks"}
 _ROWS: dict[str, tuple[dict[str, Any], dict[str, str]]] = {
-    "1.5 bins apart": (_APART, {}),
-    "1.5 bins apart, no offsets": ({**_APART, **_NO_OFFSETS}, {}),
-    "1.5 bins apart, kinds given": ({**_APART, "labelled": True}, {}),
-    "1.5 bins apart, `peaks`": (_APART, _PEAKS),
+    "apart": (_APART, {}),
+    "apart_no_offsets": ({**_APART, **_NO_OFFSETS}, {}),
+    "apart_labelled": ({**_APART, "labelled": True}, {}),
+    "apart_peaks": (_APART, _PEAKS),
     "unrestricted": ({}, {}),
-    "unrestricted, `peaks`": ({}, _PEAKS),
+    "unrestricted_peaks": ({}, _PEAKS),
+    "radar_budget": ({"link_budget": "radar", "rcs_std": 1.0}, {}),
 }
 
 
@@ -37,6 +39,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"of {', '.join(_PARTS)}; default: all"
+    )
+    parser.add_argument(
+        "--rows",
+        metavar="A,B",
+        help=f"the scenes of doppler and classes: some of {', '.join(_ROWS)}",
     )
     add_trial_options(parser, ("geometric", "reference_paper_gyro"))
 
@@ -61,11 +68,12 @@ def _noise(args: argparse.Namespace) -> str:
 
 def _doppler(args: argparse.Namespace) -> str:
     methods, (_, overrides), lines = methods_from(args), changes_from(args), []
-    for title, (changes, settings) in tqdm(_ROWS.items(), unit="row", disable=None, leave=False):
+    for title in tqdm(_rows(args, list(_ROWS)), unit="row", disable=None, leave=False):
+        changes, settings = _ROWS[title]
         trials = [Trial(s, methods, {**settings, **overrides}) for s in _scenes(args, changes)]
         with closing(score_trials(trials, args.workers, args.scheduler)) as results:
             scores = dict(results)
-        cells = [title]
+        cells = [f"`{title}`"]
         for method in methods:
             summary = summarise([scores[index][method] for index in sorted(scores)])
             cells += [median_cell(summary), f"{summary.coverage:.3f}"]
@@ -76,12 +84,14 @@ def _doppler(args: argparse.Namespace) -> str:
 
 def _classes(args: argparse.Namespace) -> str:
     lines, (_, overrides) = [], changes_from(args)
-    for title in ("1.5 bins apart", "unrestricted"):
-        scenes = _scenes(args, {**_ROWS[title][0], "duration": 0.2})
-        verdicts: Counter[str] = sum((classing(scene, overrides) for scene in scenes), Counter())
+    for title in _rows(args, ["apart", "unrestricted"]):
+        changes, settings = _ROWS[title]
+        verdicts: Counter[str] = Counter()
+        for scene in _scenes(args, changes):
+            verdicts += classing(scene, _CLASSING_TIME, {**settings, **overrides})
         total = sum(verdicts.values())
         shares = (100 * verdicts[name] / max(total, 1) for name in ("right", "undecided", "wrong"))
-        lines.append([title, str(total), *(f"{share:.1f}" for share in shares)])
+        lines.append([f"`{title}`", str(total), *(f"{share:.1f}" for share in shares)])
     return markdown(
         ["Scenes, after 200 ms", "Paths", "Right, %", "Undecided, %", "Wrong, %"], lines
     )
@@ -91,6 +101,10 @@ def _speed(args: argparse.Namespace) -> str:
     speeds = sorted(front_end_speed(seed=args.seed + scene) for scene in range(5))
     cells = [f"{speeds[index]:.1f}" for index in (2, 0, -1)]
     return markdown(["Times real time, median of 5 scenes", "Slowest", "Fastest"], [cells])
+
+
+def _rows(args: argparse.Namespace, default: list[str]) -> tuple[str, ...]:
+    return chosen(args.rows.split(",") if args.rows else default, _ROWS, "a row")
 
 
 def _scenes(args: argparse.Namespace, changes: dict[str, Any]) -> Iterator[Scenario]:

@@ -23,7 +23,7 @@ class FrontendSettings(Group):
         high=0.05,
     )
     max_delay: float = setting(
-        1e-6, "s", "How far after the LoS paths are looked for.", low=1e-9, high=1e-4
+        2e-6, "s", "How far after the LoS paths are looked for.", low=1e-9, high=1e-4
     )
     dynamic_range: float = setting(
         60.0, "dB", "Paths further below the strongest one are ignored.", low=10.0, high=80.0

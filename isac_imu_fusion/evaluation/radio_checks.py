@@ -12,6 +12,7 @@ import numpy as np
 from isac_imu_fusion.core.angles import TAU, wrap
 from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.evaluation.radio_chain import extracted_chunks
 from isac_imu_fusion.evaluation.runs import START_NS
@@ -53,21 +54,24 @@ def phase_noise(snr_db: float, frames: int = 8000, seed: int = 0) -> PhaseNoise:
     return PhaseNoise(gain, predicted, float(np.mean(error**2)), float(np.mean(found.phase_std**2)))
 
 
-def classing(scenario: Scenario, overrides: Mapping[str, Any] | None = None) -> Counter[str]:
-    """How many of a scene's reflected paths are right, wrong and undecided when it ends.
+def classing(scenario: Scenario, seconds: float, overrides: Mapping[str, Any]) -> Counter[str]:
+    """How many of a scene's reflected paths are right, wrong and undecided after so long.
 
     A path that the front end has not found counts as undecided.
     """
     simulator = Simulator(scenario, START_NS)
-    settings = simulator.fusion_settings().updated(overrides or {})
+    settings = simulator.fusion_settings().updated(overrides)
     stream = FusionStream(settings)
+    end_ns = START_NS + to_ns(seconds)
     true: dict[int, PathKind] = {}
     for chunk in extracted_chunks(simulator, settings):
         stream.add_imu(chunk.imu)
-        stream.add_frames(chunk.frames)
+        stream.add_frames(chunk.frames[chunk.frames.stamp_ns < end_ns])
         stream.poll(patient=True)
         true.update(dict.fromkeys(np.unique(chunk.truth.target_id).tolist(), PathKind.TARGET))
         true.update(dict.fromkeys(np.unique(chunk.truth.scatterer_id).tolist(), PathKind.STATIC))
+        if (chunk.frames.stamp_ns >= end_ns).any():
+            break
     stream.finish()
     kinds = stream.path_kinds()
     verdicts: Counter[str] = Counter()

@@ -30,6 +30,7 @@ _TYPES = {
 }
 _VALUES_AT_ONCE = 500_000
 _LATEST = 9e9  # s; int64 nanoseconds end soon after
+_LONGEST_PERIOD = 0.11  # s
 _LONGEST_DELAY = 1e-3  # s
 _WIDEST_ANGLE = 7.0  # rad: a full turn, and some noise
 
@@ -142,6 +143,10 @@ def _stamps(seconds: Floats) -> Ints:
     if 2 * np.count_nonzero(np.diff(seconds) <= 0.0) >= len(seconds):
         raise InputError(
             "t does not rise from frame to frame; it must be seconds, as 64-bit floats"
+        )
+    if len(seconds) > 2 and (step := np.median(np.diff(seconds))) > _LONGEST_PERIOD:
+        raise InputError(
+            f"t steps by {step:g} s, too slowly to follow a phase; it must be in seconds"
         )
     whole = np.floor(seconds)
     fraction_ns = np.rint((seconds - whole) * NS_PER_S).astype(np.int64)

@@ -12,6 +12,7 @@ from isac_imu_fusion.radio.timing import find_peaks
 from isac_imu_fusion.radio.tracks import Tracks
 
 _QUANTILES = (0.75, 0.4, 0.1, 0.95)  # of the frames' peaks: close paths blur at only some phases
+_TIMING_REACH = 0.8  # bins: the first peak may lie midway between two paths
 _CLEAN_MISFIT = 30.0  # times the noise
 
 
@@ -27,7 +28,7 @@ def acquire(band: Band, settings: FrontendSettings, block: Block) -> Tracks | No
     for frame in dict.fromkeys(ranked[int(share * len(ranked))] for share in _QUANTILES):
         first = Tracks.first(float(level[frame]), band.bandwidth / SPEED_OF_LIGHT)
         alone = block.pick(np.array([frame]))._replace(times=np.zeros(1))
-        fit = BlockFitter(band, settings).fit(alone, first)
+        fit = BlockFitter(band, settings, _TIMING_REACH).fit(alone, first)
         if fit.amplitudes.visible.any():
             fits.append(fit)
             if _misfit(fit) < _CLEAN_MISFIT:

@@ -19,7 +19,7 @@ from isac_imu_fusion.radio.ofdm import Samples, impulse_response, phasors
 MIN_SUBCARRIERS = 24
 MAX_SUBCARRIERS = 16_384
 _PIECE = 26_000  # values
-_GROUPS = range(48, 23, -1)  # a phase ramp is the product of one across and one within groups
+_GROUPS = range(48, 23, -2)  # a phase ramp is the product of one across and one within groups
 
 
 class Shapes(NamedTuple):

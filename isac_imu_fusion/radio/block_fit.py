@@ -21,7 +21,6 @@ _ITERATIONS = 6
 _BIRTHS_PER_BLOCK = 12
 _HUDDLE = 0.9  # bins
 _RARE = 0.2  # of the frames
-_TIMING_REACH = 0.3  # bins
 _SPLIT = 0.3  # bins from a track at which a hidden neighbour is first tried
 _BARRED_BLOCKS = 10  # a delay at which no path could be fitted is left alone this long
 _CURVATURE = 1.5  # the amplitude that a linear model misses, per squared bin of shift
@@ -59,15 +58,16 @@ class BlockFit:
         misfit = self.amplitudes.misfit()
         least = np.maximum(12.0 * self.floor, misfit.max(axis=1))[:, None]
         frames = (misfit >= least) & (misfit > 1e-4 * self.amplitudes.power)
-        strained: Bools = frames.sum(axis=0) >= 2
+        strained: Bools = frames.sum(axis=0) >= min(2, len(frames))
         return strained
 
 
 class BlockFitter:
     """Fits one block after another."""
 
-    def __init__(self, band: Band, settings: FrontendSettings) -> None:
+    def __init__(self, band: Band, settings: FrontendSettings, timing_reach: float = 0.3) -> None:
         self._band = band
+        self._timing_reach = timing_reach  # bins by which a new path may move a frame
         self._reach = settings.max_delay * band.bandwidth
         self._least_noise = 10 ** (-settings.dynamic_range / 10) / 10.0
         self._max_tracks = min(MAX_TRACKS, band.count // 8)
@@ -104,7 +104,9 @@ class BlockFitter:
             if (suspects := _misaligned(trial)).any():
                 misaligned |= suspects
             # A track that shifts whole frames has only taken the place of another.
-            elif _is_distinct(trial) and np.abs(trial.timing - fit.timing).max() < _TIMING_REACH:
+            elif (
+                _is_distinct(trial) and np.abs(trial.timing - fit.timing).max() < self._timing_reach
+            ):
                 fit, prior = trial, wider
             else:
                 failures += 1
@@ -129,7 +131,7 @@ class BlockFitter:
     def _converge(self, block: Block, prior: Tracks, guess: Tracks, timing: Floats) -> BlockFit:
         """An iterated Kalman update of the delays; one pass suffices while they are known."""
         band, count, times = self._band, len(prior), block.times
-        limits = timing - 1.5 * _TIMING_REACH, timing + 1.5 * _TIMING_REACH
+        limits = timing - 1.5 * self._timing_reach, timing + 1.5 * self._timing_reach
         for _ in range(_ITERATIONS):
             residual = Residual(band, self._reach, block, timing, band.shapes(guess.delay))
             correlation = residual.correlation

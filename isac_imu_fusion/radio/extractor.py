@@ -57,7 +57,8 @@ class Extractor:
         if prior is None:
             return no_paths(frames.stamp_ns)
         fit = self._fitter.fit(block, prior)
-        tracks, columns = self._roster.review(fit, elapsed)
+        reported = frames.beam_delay * self._band.bandwidth
+        tracks, columns = self._roster.review(fit, elapsed, reported)
         self._blocks_astray = self._blocks_astray + 1 if fit.settled.mean() < 0.8 else 0
         if self._blocks_astray < _PATIENCE:
             self._tracks = tracks
@@ -67,7 +68,7 @@ class Extractor:
 
         visible = np.zeros((len(frames), len(tracks)), bool)
         visible[usable] = fit.amplitudes.visible[:, columns] & (tracks.delay > -MIN_SEPARATION)
-        reports = frames.beam_frame, frames.beam_delay * self._band.bandwidth, frames.beam_aod
+        reports = frames.beam_frame, reported, frames.beam_aod
         aod = self._beams.attach(tracks, visible, reports, elapsed)
         delay = fit.tracks.delay[columns] + block.times[:, None] * fit.tracks.rate[columns]
         value, variance = self._measure(block.samples, fit)

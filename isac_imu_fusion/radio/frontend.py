@@ -119,8 +119,8 @@ def describe_faults(counts: Counter[str]) -> dict[str, str]:
     if counts["unmatched_beam_reports"] > 0.3 * reports:
         found["unmatched_beams"] = (
             f"{counts['unmatched_beam_reports']} of {reports} beam reports match no path: check "
-            "that beam_delay is seconds after the LoS, and radio.aod_reference, radio.aod_unit "
-            "and frontend.max_delay"
+            "that beam_delay is seconds after the LoS, that the channel is not the conjugate of "
+            "exp(-2j pi f delay), and radio.aod_reference, radio.aod_unit and frontend.max_delay"
         )
     if counts["unresolved_paths"] > 0.05 * counts["paths"]:
         found["unresolved"] = (

@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Bools, Ints
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.radio.block_fit import MIN_SEPARATION, BlockFit
 from isac_imu_fusion.radio.tracks import UNNAMED, Tracks
 
@@ -17,6 +17,7 @@ _FAINT_TIMEOUT = 0.2  # s, for a track that may have been noise
 _FEW_FRAMES = 3
 _YOUNG_BLOCKS, _YOUNG_FRAMES = 3, 20
 _WEAKEST_LOS = 0.03  # of the strongest path; a fainter precursor is taken for an artefact
+_REPORT_TOLERANCE = 2.0  # bins
 _LOS_PROBATION = 2  # blocks
 
 
@@ -28,8 +29,11 @@ class Roster:
         self._next_id = 0
         self._counts = counts
 
-    def review(self, fit: BlockFit, elapsed: float) -> tuple[Tracks, Ints]:
-        """The tracks that go on, LoS first, and the fit's column of each."""
+    def review(self, fit: BlockFit, elapsed: float, reported: Floats) -> tuple[Tracks, Ints]:
+        """The tracks that go on, LoS first, and the fit's column of each.
+
+        `reported` holds the delays of the block's beam reports, in bins.
+        """
         tracks, facts = fit.tracks, fit.tracks.facts
         seen = _note_sightings(fit, elapsed)
         faint = (facts["blocks"] < 2) & (facts["level"] ** 2 < _CLEAR_SNR * fit.floor.mean())
@@ -45,7 +49,7 @@ class Roster:
                     facts[name][new] = facts[name][old]
                 facts["id"][old], keep[old] = UNNAMED, False
                 los = new if old == los else los
-        better = self._better_los(tracks, los, seen)
+        better = self._better_los(tracks, los, seen & _may_be_los(tracks, seen, reported))
         if better != los and facts["id"][los] != UNNAMED:
             # Phases relative to another path are other quantities, so no id may carry over.
             facts["id"], facts["aod"] = UNNAMED, 0.0
@@ -95,6 +99,18 @@ def unresolved(tracks: Tracks, resolution: float) -> Bools:
     close = (tracks.separations < resolution) & tracks.recent()
     flagged: Bools = close.any(axis=1) | (facts["crowded"] > 0.0)
     return flagged
+
+
+def _may_be_los(tracks: Tracks, seen: Bools, reported: Floats) -> Bools:
+    """False for a peak well before the strongest path, unless that path is reported as so late.
+
+    Such a peak is an artefact, or a very late path that the pilots' spacing has folded back.
+    """
+    lead = tracks.delay[(tracks.facts["level"] * seen).argmax()] - tracks.delay
+    possible: Bools = lead < _REPORT_TOLERANCE
+    if possible.all() or np.count_nonzero(reported > _REPORT_TOLERANCE) < _FEW_FRAMES:
+        return np.ones(len(tracks), bool)
+    return possible | (np.abs(reported[:, None] - lead) < _REPORT_TOLERANCE).any(axis=0)
 
 
 def _twins(tracks: Tracks, kept: Bools) -> Bools:
