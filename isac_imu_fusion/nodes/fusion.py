@@ -10,6 +10,7 @@ from std_srvs.srv import Trigger
 
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.jit import DISABLE_VARIABLE, compilation_enabled
+from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.stream import FusionStream
@@ -37,6 +38,7 @@ class FusionNode(SteppedNode):
     @classmethod
     def prepare(cls) -> None:
         prepare_live()
+        matrix_from_rpy((0.1, 0.0, 0.0))  # imports its library, which TF would do in mid-stream
 
     def __init__(self, **options: Any) -> None:
         super().__init__("fusion", **options)

@@ -129,6 +129,7 @@ def test_own_sensors_on_their_own_topic_and_no_orphan(probe, processes, number):
 
 @pytest.mark.skipif(shutil.which("rviz2") is not None, reason="RViz is installed")
 def test_a_missing_viewer_gets_a_message_and_the_run_goes_on(probe):
-    code, output = finished("simulation", rviz="true", duration=0.5, namespace=probe.namespace)
+    run = {"rviz": "true", "duration": 0.5, "namespace": probe.namespace}
+    code, output = finished("simulation", PATIENT, **run)
     assert code == 0 and "RViz is not installed" in output and "markers" in output
     probe.until(lambda: len(probe.heard[topics.DOPPLER]) >= 45)

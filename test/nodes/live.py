@@ -23,7 +23,7 @@ from isac_imu_fusion.nodes.children import Children
 from isac_imu_fusion.nodes.inbox import Inbox
 from isac_imu_fusion.nodes.middleware import choose_profile
 
-PATIENCE = 180.0  # s; only a failing test waits this long
+PATIENCE = 120.0  # s; only a failing test waits this long
 _names = itertools.count()
 
 
