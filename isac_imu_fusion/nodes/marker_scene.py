@@ -11,7 +11,7 @@ import numpy as np
 
 from isac_imu_fusion.core.estimates import Status
 from isac_imu_fusion.core.records import Frames, PathKind
-from isac_imu_fusion.nodes.marker_shapes import Drawing
+from isac_imu_fusion.nodes.marker_shapes import Colour, Drawing
 
 _ARROW_SECONDS = 2.0  # a velocity is drawn as the way covered in this long
 _RAY_LENGTH = 30.0  # m, where the range is unknown
@@ -23,7 +23,7 @@ _DEVICE = (0.9, 0.9, 0.9, 1.0)
 _DIM = (0.55, 0.55, 0.6, 0.5)
 _TARGET = (0.95, 0.3, 0.4, 1.0)
 _STATIC = (0.3, 0.9, 0.5, 1.0)
-_RAYS = {
+_RAYS: dict[int, tuple[str, Colour]] = {
     PathKind.LOS: ("RX", _DEVICE),
     PathKind.TARGET: ("target", _TARGET),
     PathKind.STATIC: ("scatterer", _STATIC),

@@ -159,7 +159,7 @@ def _tiles(run: Run) -> str:
             "Median heading error": figures["Heading error"],
         }
     else:
-        shares = main.status_counts / max(1, main.status_counts.sum())
+        shares = main.status_counts / max(1, int(main.status_counts.sum()))
         tiles = {f"Frames {s.name.lower()}": _number(shares[s], "%", 100.0) for s in Status}
     cells = [f"<div><b>{_text(value)}</b>{label}</div>" for label, value in tiles.items()]
     if count := len(run.warnings) + sum(map(bool, (run.counts or {}).values())):

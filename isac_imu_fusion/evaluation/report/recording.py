@@ -96,7 +96,8 @@ class Recording:
         return counts, {**warnings, **{note: note for note in notes}, **self._left_out}
 
     def _live_faults(self, path: Path | None) -> tuple[dict[str, int] | None, dict[str, str]]:
-        counts, warnings = None, {}
+        counts = None
+        warnings: dict[str, str] = {}
         if path and (bag := self._bag(path)):
             names = [t.name for t in bag.topics.values() if t.type == topics.DIAGNOSTICS.type]
             for _, _, message in bag.messages(names, self._log) if names else ():
