@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import os
+import time
 from typing import Any
 
 from std_srvs.srv import Trigger
@@ -30,6 +31,7 @@ from isac_imu_fusion.nodes.sensors import Sensors
 _DIAGNOSTICS_PERIOD = 1.0  # s
 _LONGEST_ODOMETRY_GAP = 1.0  # s
 _IDLE_POLL_PERIOD = 0.1  # s
+_BUSY_STEP, _IDLE_STEP = 0.002, 0.01  # s; a batch waits half a step on average
 
 
 class FusionNode(SteppedNode):
@@ -72,6 +74,8 @@ class FusionNode(SteppedNode):
         if not self._audience.ready():
             return
         self._unprocessed |= self._sensors.feed()
+        busy = time.monotonic() - self._sensors.paths.heard_at < self._output.silence_timeout
+        self.period = _BUSY_STEP if busy else _IDLE_STEP
         if self._unprocessed and not self._sensors.awaiting_mount and self._poll_is_due():
             self._unprocessed = False
             self._publish(self._stream.poll())

@@ -19,7 +19,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
 
 _SURVEY_PERIOD = 0.2  # s
-_FIRST_SURVEY_PERIOD = 0.03  # s, until a message has come: what is sent meanwhile is lost
+_FIRST_SURVEY_PERIOD = 0.05  # s, until a message has come: what is sent meanwhile is lost
 
 
 class _NeverExecuted(CallbackGroup):  # type: ignore[misc]
