@@ -40,7 +40,7 @@ def phase_noise(snr_db: float, frames: int = 8000, seed: int = 0) -> PhaseNoise:
     settings = Settings()
     radio = WaveformRadio(WaveformSettings(los_snr=snr_db), settings.radio.carrier_frequency, seed)
     stamps = 125_000 * np.arange(frames, dtype=np.int64)
-    length = 40.0 - 3e-9 * stamps[:, None]
+    length = (40.0 - 3e-9 * stamps[:, None]).astype(np.float64)
     clock = np.random.default_rng(seed).uniform(0.0, TAU, frames)
     ones = np.ones_like(length)
     rays = Rays(stamps, length, 0.0 * ones, ones > 0.0, ones, ones, 0.0 * ones, clock)

@@ -22,6 +22,7 @@ from isac_imu_fusion.nodes.queues import depth_of
 from isac_imu_fusion.radio.frontend import FrontEnd, describe_faults
 
 _DIAGNOSTICS_PERIOD = 1.0  # s
+_LOGGED_SILENCE = 4.0  # s; a shorter one is usual while the other nodes start
 
 
 class FrontendNode(SteppedNode):
@@ -68,9 +69,12 @@ class FrontendNode(SteppedNode):
             problems["lost"] = f"{recent['messages_lost']} messages were lost on the way"
         if recent["messages_shed"]:
             problems["overload"] = f"overloaded: {recent['messages_shed']} messages were shed"
-        for key in problems.keys() - self._logged:
+        worth_logging = set(problems)
+        if time.monotonic() - self._inbox.heard_at < _LOGGED_SILENCE:
+            worth_logging.discard("silent")
+        for key in worth_logging - self._logged:
             self.get_logger().warning(problems[key])
-        self._logged = set(problems)
+        self._logged = worth_logging
         text = "; ".join(problems.values()) or "ok"
         node = self.get_fully_qualified_name()
         status = {

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
 from isac_imu_fusion.radio.tracks import Tracks
@@ -133,6 +136,7 @@ def _solvers(gram: Complexes, ridge: Floats, visible: Bools | None) -> tuple[Com
     count = len(ridge)
     normal = gram[:count, :count] + np.diag(ridge)
     pattern: Ints | slice = slice(None)
+    inverse: NDArray[Any]
     if visible is None:
         inverse = np.linalg.inv(normal)[None]
     else:

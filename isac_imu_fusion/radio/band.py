@@ -40,7 +40,7 @@ class Block(NamedTuple):
 
     def pick(self, frames: Ints) -> Block:
         """Some of the frames."""
-        return Block(*(values[frames] for values in self))
+        return Block(self.samples[frames], self.power[frames], self.times[frames])
 
 
 class Band:
@@ -119,7 +119,7 @@ class Band:
             rows = np.concatenate((paths, paths * (np.complex64(-2j * np.pi) * self._position)))
             exact = rows.astype(np.complex128)  # close paths need the precision
             gram = exact @ exact.conj().T / self.count
-            correlator = np.ascontiguousarray(rows.conj().T * np.float32(1.0 / self.count))
+            correlator = np.ascontiguousarray(rows.conj().T / self.count, np.complex64)
             self._shapes = Shapes(delays.copy(), rows, correlator, gram)
         return self._shapes
 

@@ -162,13 +162,13 @@ def _misaligned(trial: BlockFit) -> Bools:
     """The few frames in which the newest track is strong and early: it is their real LoS."""
     power = trial.amplitudes.power
     strong: Bools = power[:, -1] > 0.05 * power.max(axis=1)
-    early = trial.tracks.delay[-1] < trial.tracks.delay[:-1].min() - _HUDDLE
-    return strong & (early and strong.mean() < _RARE)
+    early = bool(trial.tracks.delay[-1] < trial.tracks.delay[:-1].min() - _HUDDLE)
+    return strong if early and strong.mean() < _RARE else np.zeros_like(strong)
 
 
 def _is_distinct(trial: BlockFit) -> bool:
     """Whether the newest track is a path of its own. Three in a huddle can imitate anything."""
-    seen = trial.amplitudes.visible.any(axis=0)
+    seen = trial.duty > 0.0
     live = seen | trial.tracks.recent()
     others = trial.tracks.delay[:-1][live[:-1]] - trial.tracks.delay[-1]
     near = np.sort(np.append(others[np.abs(others) < _HUDDLE], 0.0))

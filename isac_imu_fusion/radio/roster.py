@@ -41,7 +41,7 @@ class Roster:
         keep = facts["unseen"] <= np.where(faint, _FAINT_TIMEOUT, self._timeout)
         keep &= (facts["blocks"] > 0) & (seen | (tracks.delay > -MIN_SEPARATION))
         los = 0
-        for new in np.flatnonzero(seen & (facts["id"] == UNNAMED)):
+        for new in np.flatnonzero(seen & (facts["id"] == UNNAMED)).tolist():
             lost = tracks.within_reach(new) & ~seen & (facts["id"] != UNNAMED)
             if lost.any():
                 old = int(np.where(lost, tracks.separations[new], np.inf).argmin())
@@ -110,7 +110,8 @@ def _may_be_los(tracks: Tracks, seen: Bools, reported: Floats) -> Bools:
     possible: Bools = lead < _REPORT_TOLERANCE
     if possible.all() or np.count_nonzero(reported > _REPORT_TOLERANCE) < _FEW_FRAMES:
         return np.ones(len(tracks), bool)
-    return possible | (np.abs(reported[:, None] - lead) < _REPORT_TOLERANCE).any(axis=0)
+    possible |= (np.abs(reported[:, None] - lead) < _REPORT_TOLERANCE).any(axis=0)
+    return possible
 
 
 def _twins(tracks: Tracks, kept: Bools) -> Bools:
