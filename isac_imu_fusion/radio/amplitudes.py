@@ -127,7 +127,7 @@ def fit_visible(
         fit = Amplitudes(correlation, gram, drift, ridge, fit.visible & ~weak)
 
 
-def _solvers(gram: Complexes, ridge: Floats, visible: Bools | None) -> tuple[Complexes, ...]:
+def _solvers(gram: Complexes, ridge: Floats, visible: Bools | None) -> tuple[NDArray[Any], ...]:
     """[frame, path, path] matrices, with one for all frames where every path takes part.
 
     They are the normal matrix's inverse, how a path's shift shows in the amplitudes, and what

@@ -38,6 +38,7 @@ def refusal(path, capsys):
 
 
 def write_bag(path, scene, change=lambda sequence, fields: fields):
+    pytest.importorskip("rosbags")
     with BagWriter(path) as bag:
         for sequence in range(10):
             batch = cut(scene.channel, 40 * sequence, 40 * sequence + 40)
@@ -93,6 +94,7 @@ def test_a_ragged_message_in_a_bag_is_named_and_skipped(scene, tmp_path, capsys)
 
 
 def test_a_bag_without_channel_estimates_says_what_it_has(tmp_path, capsys):
+    pytest.importorskip("rosbags")
     assert main(["simulate", "-o", str(tmp_path / "run.mcap"), "--duration", "0.01"]) == 0
     message = refusal(tmp_path / "run.mcap", capsys)
     assert "has no isac_imu_fusion/msg/ChannelFrames" in message
