@@ -22,7 +22,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.nodes.middleware import choose_profile
-from isac_imu_fusion.nodes.parameter_files import with_uniform_lists
+from isac_imu_fusion.nodes.parameter_files import with_mended_files
 
 _SERVICE_PERIOD = 0.02  # s
 
@@ -74,7 +74,7 @@ def ros_session(arguments: Sequence[str] = ()) -> Iterator[None]:
     choose_profile()
     try:
         with tempfile.TemporaryDirectory() as folder:
-            mended = with_uniform_lists(arguments, Path(folder))
+            mended = with_mended_files(arguments, Path(folder))
             rclpy.init(args=mended, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise SettingsError(" ".join(str(error).split())) from None

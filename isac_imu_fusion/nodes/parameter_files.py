@@ -22,23 +22,38 @@ def parameter_files(arguments: Sequence[str]) -> dict[int, Path]:
     }
 
 
-def with_uniform_lists(arguments: Sequence[str], folder: Path) -> list[str]:
-    """The arguments, with copies of files that hold lists like `[3.14, 0, 0]`: ROS refuses them."""
+def with_mended_files(arguments: Sequence[str], folder: Path) -> list[str]:
+    """The arguments, with mended copies of files that ROS would refuse.
+
+    It takes no lists like `[3.14, 0, 0]`, no groups without keys, and no no-break spaces.
+    """
     mended = list(arguments)
     for place, path in parameter_files(arguments).items():
         try:
             with open_text(path) as (file, _):
-                # Scalars stay text, so that ROS reads every other value as it would have.
-                root = yaml.compose(file.read(), yaml.SafeLoader)
-            changed = _make_lists_uniform(root)
+                text = file.read()
+            # Scalars stay text, so that ROS reads every other value as it would have.
+            root = yaml.compose(text.replace("\xa0", " "), yaml.SafeLoader)
+            if emptied := _drop_empty_keys(root):
+                read_parameters(path)  # refuses one that is a setting without its value
+            changed = _make_lists_uniform(root) or emptied or "\xa0" in text
         except (yaml.YAMLError, RecursionError):
             read_parameters(path)  # names the line and the cause
             continue
         if changed:
             copy = folder / f"{place}-{path.name}"
-            copy.write_text(yaml.serialize(root))
+            copy.write_text(yaml.serialize(root) if root and root.value else "")
             mended[place] = str(copy)
     return mended
+
+
+def _drop_empty_keys(node: yaml.Node | None) -> bool:
+    if not isinstance(node, yaml.MappingNode):
+        return False
+    dropped_below = sum(_drop_empty_keys(child) for _, child in node.value)
+    entries = node.value
+    node.value = [(key, v) for key, v in entries if v.value != [] and not v.tag.endswith(":null")]
+    return dropped_below > 0 or len(node.value) < len(entries)
 
 
 def _make_lists_uniform(node: yaml.Node | None) -> bool:

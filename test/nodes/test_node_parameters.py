@@ -1,6 +1,8 @@
 """Parameters as people write them, through ROS's own parser."""
 
+import os
 import sys
+from pathlib import Path
 
 import pytest
 from live import fresh_namespace
@@ -8,6 +10,7 @@ from live import fresh_namespace
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.nodes.base import SteppedNode, ros_session
+from isac_imu_fusion.nodes.middleware import choose_profile
 from isac_imu_fusion.nodes.parameters import load_parameters
 from isac_imu_fusion.nodes.pipeline import changed_settings, parameter_arguments
 
@@ -65,6 +68,24 @@ def test_settings_still_apply_to_a_renamed_node(load, section):
     text = f"{section}:\n  ros__parameters:\n    estimator: reference\n    output: {{rate: 5}}\n"
     settings = load(text, "-r", "__node:=doppler", "-p", "output.rate:=7")
     assert (settings.estimator, settings.output.rate) == ("reference", 7.0)
+
+
+def test_empty_groups_and_no_break_spaces_are_read_as_offline(load):
+    text = "/**:\n  ros__parameters:\n    initial:\n    radio:\n      aod_std:\xa00.25\n"
+    assert load(text).radio.aod_std == 0.25
+    assert load("/**:\n  ros__parameters:\n").radio == Settings().radio
+    with pytest.raises(SettingsError, match="line 5: radio.aod_std"):
+        load(text.replace("\xa00.25", ""))
+
+
+def test_our_fast_dds_profile_gives_way_to_the_users(monkeypatch):
+    monkeypatch.setattr(os, "environ", {})
+    choose_profile()
+    (profile,) = os.environ.values()
+    assert "heartbeat" in Path(profile).read_text()
+    monkeypatch.setattr(os, "environ", {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"})
+    choose_profile()
+    assert list(os.environ.values()) == ["mine.xml"]
 
 
 def test_a_broken_file_is_named_with_its_line(load):
