@@ -113,7 +113,7 @@ class Charts:
             for name, log in self._estimators.items()
             if log.pairing.pairs and log.error_counts.any()
         ]
-        title, unit = "Error distribution", "% of frames within a Doppler error"
+        title, unit = "Relative Doppler error", "% of frames within it"
         return {"title": title, "unit": unit, "axes": "log", "level": 50.0, "layers": layers}
 
     def coverage(self) -> Chart:
