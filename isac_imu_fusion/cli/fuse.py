@@ -22,7 +22,7 @@ from isac_imu_fusion.cli.progress import progress_bar
 from isac_imu_fusion.core import jit
 from isac_imu_fusion.core.errors import InputError, OutputError
 from isac_imu_fusion.core.estimates import Estimates, Status
-from isac_imu_fusion.core.records import Frames
+from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import ESTIMATORS, Settings
 from isac_imu_fusion.estimation.estimators import needs_imu
 from isac_imu_fusion.estimation.feed import fuse_batches
@@ -78,6 +78,11 @@ def run(args: argparse.Namespace) -> int:
             for note in inputs.notes:
                 _say(f"warning: {note}")
     _sum_up(args.output, stream.health(), inputs.counts, rows)
+    if undecided := [i for i, kind in stream.path_kinds().items() if kind == PathKind.UNKNOWN]:
+        _say(
+            "warning: at the end it was undecided whether these paths are targets or scatterers "
+            f"(see --classes): {', '.join(map(str, sorted(undecided)))}"
+        )
     return 0
 
 

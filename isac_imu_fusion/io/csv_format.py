@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from isac_imu_fusion.core.arrays import Bytes, Floats, Ints
 
-_SCALE = 1_000_000_000
-_LARGEST_FIXED = 1e9
+SCALE = 1_000_000_000
+LARGEST_FIXED = 1e9
 
 
 def _table(texts: Iterable[str]) -> NDArray[np.uint32]:
@@ -29,8 +29,8 @@ _AFTER_POINT = _table(f".{n:03d}" for n in range(1000))
 def times(stamp_ns: Ints) -> Bytes:
     """Nanoseconds as exact seconds."""
     magnitude = np.abs(stamp_ns)
-    whole = magnitude // _SCALE  # several times as fast as divmod
-    fraction = magnitude - whole * _SCALE
+    whole = magnitude // SCALE  # several times as fast as divmod
+    fraction = magnitude - whole * SCALE
     return _cells([*_whole(whole, stamp_ns < 0), *_fraction(fraction)])
 
 
@@ -42,9 +42,9 @@ def integers(values: NDArray[Any]) -> Bytes:
 
 def fixed(values: Floats) -> Bytes:
     """Nine decimals, for quantities in which less than 1e-9 means nothing."""
-    odd = ~(np.abs(values) < _LARGEST_FIXED)
+    odd = ~(np.abs(values) < LARGEST_FIXED)
     if not odd.any():
-        return times(np.rint(values * _SCALE).astype(np.int64))
+        return times(np.rint(values * SCALE).astype(np.int64))
     cells = fixed(np.where(odd, 0.0, values))
     others = values[odd]
     text = (

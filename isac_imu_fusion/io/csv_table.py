@@ -27,7 +27,7 @@ Table = dict[str, NDArray[Any]]
 
 LINE = "line number"  # the key of each row's line in the file
 BLOCK_CHARACTERS = 1 << 20
-LONG_FILE_BYTES = 4_000_000  # a shorter file is read in less time than Numba takes to start
+LONG_FILE_BYTES = 2_000_000  # for a shorter file, starting Numba does not pay
 
 _HOPELESS_LINES = 1000
 _MOST_CUT_OFF = 0.01  # of the lines; with more, the header is what is wrong

@@ -12,6 +12,7 @@ import numpy as np
 
 from isac_imu_fusion.core.arrays import Bytes, Floats
 from isac_imu_fusion.core.estimates import NO_TARGET, Estimates, Status, Truth
+from isac_imu_fusion.core.jit import compilation_enabled
 from isac_imu_fusion.core.records import (
     Frames,
     GnssVelocities,
@@ -21,6 +22,7 @@ from isac_imu_fusion.core.records import (
     Series,
 )
 from isac_imu_fusion.io.csv_format import exact, fixed, integers, rows, times, words
+from isac_imu_fusion.io.csv_print import FIXED, INTEGER, TIME, WORD, print_rows
 from isac_imu_fusion.io.csv_readers import ACCEL, GNSS, GYRO, MAGNETIC, TRUTH_SCALARS
 from isac_imu_fusion.io.output import atomic_output
 from isac_imu_fusion.io.path_classes import PathClasses
@@ -31,6 +33,7 @@ _Columns = dict[str, Bytes]
 _ROWS_AT_ONCE = 4096  # keeps the byte matrices in the processor's cache
 _OPTIONAL_PATHS = ("phase_std", "delay", "flags")
 _KINDS = [kind.name.lower() for kind in PathKind]
+_STATUSES = [status.name.lower() for status in Status]
 
 
 @contextmanager
@@ -52,7 +55,11 @@ def csv_writer(
         def write(record: Any) -> None:
             nonlocal started
             for start in range(0, len(record), _ROWS_AT_ONCE):
-                columns = to_columns(record[start : start + _ROWS_AT_ONCE])
+                part = record[start : start + _ROWS_AT_ONCE]
+                if started and kind is Estimates and (lines := _printed_estimates(part)):
+                    file.write(lines)
+                    continue
+                columns = to_columns(part)
                 if not started:
                     write_header(list(columns))
                     started = True
@@ -88,10 +95,20 @@ def _estimates(estimates: Estimates) -> _Columns:
     for field in fields(Estimates)[1:]:
         values = getattr(estimates, field.name)
         if field.name == "status":
-            columns[field.name] = words(values, [status.name.lower() for status in Status])
+            columns[field.name] = words(values, _STATUSES)
         else:
             columns[field.name] = fixed(values) if values.dtype.kind == "f" else integers(values)
     return columns
+
+
+def _printed_estimates(estimates: Estimates) -> bytes | None:
+    """The same rows three times as fast, where that is possible."""
+    if not compilation_enabled():
+        return None
+    columns = {field.name: getattr(estimates, field.name) for field in fields(Estimates)}
+    special = {"stamp_ns": TIME, "status": WORD}
+    forms = [special.get(n, FIXED if v.dtype.kind == "f" else INTEGER) for n, v in columns.items()]
+    return print_rows(list(columns.values()), forms, _STATUSES)
 
 
 def _truth(truth: Truth) -> _Columns:

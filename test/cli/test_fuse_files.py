@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -170,3 +171,9 @@ def test_a_missing_library_is_named(run, output, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "isac_imu_fusion.cli.check", None)
     assert command("check") == 1
     assert "is missing; install it" in capsys.readouterr().err
+
+
+def test_paths_that_cannot_be_classed_are_named(tmp_path, output, capsys):
+    run = simulate(tmp_path / "bare", "--labelled", "false", "--visibility", "1", duration=0.05)
+    fuse(output, run, "--set", "initial.speed=nan", "--set", "initial.heading=nan")
+    assert re.search("undecided.*: 1, 2, 3", capsys.readouterr().err)

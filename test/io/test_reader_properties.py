@@ -10,7 +10,7 @@ from io_samples import assert_same, joined, some_frames
 from isac_imu_fusion.core.errors import FusionError, InputError
 from isac_imu_fusion.core.jit import compilation_enabled
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.io import csv_format, csv_table
+from isac_imu_fusion.io import csv_format, csv_print, csv_table
 from isac_imu_fusion.io.csv_block import Block
 from isac_imu_fusion.io.csv_cells import Column
 from isac_imu_fusion.io.csv_readers import read_paths
@@ -104,6 +104,31 @@ def test_results_are_written_to_nine_decimals(values):
         written = float(cell)
         assert math.isnan(written) == math.isnan(value)
         assert math.isnan(value) or math.isclose(written, value, rel_tol=1e-15, abs_tol=6e-10)
+
+
+@seeded
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(-(2**63) + 1, 2**63 - 1),
+            st.floats(-9e8, 9e8) | st.floats(),
+            st.integers(0, 1),
+        ),
+        min_size=1,
+        max_size=6,
+    )
+)
+def test_compiled_printing_gives_the_same_text(rows):
+    if not compilation_enabled():
+        pytest.skip("the printer needs Numba")
+    whole, real, choice = map(np.array, zip(*rows, strict=True))
+    names = ["a", "a word that is longer than any number"]
+    forms = [csv_print.TIME, csv_print.FIXED, csv_print.INTEGER, csv_print.WORD]
+    cells = [csv_format.times(whole), csv_format.fixed(real), csv_format.integers(whole)]
+    expected = csv_format.rows([*cells, csv_format.words(choice, names)])
+    too_large = (np.abs(real) >= csv_format.LARGEST_FIXED).any()
+    printed = csv_print.print_rows([whole, real, whole, choice], forms, names)
+    assert printed == (None if too_large else expected)
 
 
 @settings(seeded, max_examples=40)
