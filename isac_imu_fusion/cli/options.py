@@ -12,6 +12,8 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io.bag_writer import BARE_SUFFIXES, STORAGES
 from isac_imu_fusion.io.params import read_parameters
 
+_OTHER_FORMATS = (".gz", ".zip", ".xls", ".xlsx", ".ods", ".json", ".parquet", ".npz", ".mat")
+
 
 def add_settings_options(parser: argparse.ArgumentParser) -> None:
     """Add --params, --set and --node, which `settings_from` reads."""
@@ -67,6 +69,8 @@ def output_format(args: argparse.Namespace) -> str:
     """`csv` or a bag storage, by --format or the output's suffix."""
     if args.output.suffix == ".bag":
         raise SettingsError("ROS 1 bags are only read; name the output *.mcap or *.db3")
+    if args.output.suffix.lower() in _OTHER_FORMATS:
+        raise SettingsError(f"{args.output.suffix} is not written; the output is CSV or a bag")
     implied = {".csv": "csv", **BARE_SUFFIXES}.get(args.output.suffix)
     if args.format and implied and args.format != implied:
         raise SettingsError(f"--format {args.format} does not go with the name {args.output}")

@@ -43,6 +43,7 @@ class BagWriter:
 
         self.path = Path(path)
         self.count = 0
+        self._complete = False
         self._force, self._recording = force, recording
         self._final = self.path.resolve()
         self._partial = partial_path(self._final)
@@ -72,11 +73,12 @@ class BagWriter:
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         try:
             if error_type is None or self._recording:
-                self._finish()
+                self._close()
+                self._move_into_place()
         finally:
             with suppress(OSError, sqlite3.Error):
                 self._writer.abort()
-            if error_type is not None and not self._recording:
+            if not (self._complete or self._recording):
                 shutil.rmtree(self._partial, ignore_errors=True)
 
     def add_topic(
@@ -124,14 +126,17 @@ class BagWriter:
         if occupied and (self._bare or not (self._final / METADATA).exists()):
             raise OutputError(f"{self.path} is a folder that is not a bag; it is left alone")
 
-    def _finish(self) -> None:
+    def _close(self) -> None:
+        with self._writing():
+            self._writer.close()
+        self._complete = True
+
+    def _move_into_place(self) -> None:
         try:
             self._check_free()
         except OutputError as error:
-            self._writer.close()
             raise OutputError(f"{error}; the bag is in {self.path}{PARTIAL}") from None
         with self._writing():
-            self._writer.close()
             folder = self._writer.path
             if self._bare:
                 (folder / self._final.name).replace(self._final)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import errno
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from isac_imu_fusion.core.errors import OutputError
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_output(path: Path, *, force: bool = False, inputs: Iterable[Path | None] = ()) -> None:
@@ -47,6 +50,10 @@ def atomic_output(path: Path | str, *, force: bool = False) -> Iterator[Path]:
             kept = temporary.rename(temporary.with_name(temporary.name[1:].replace(".partial", "")))
             raise OutputError(f"{path} appeared while it was being made; the result is in {kept}")
         temporary.replace(final)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise OutputError(f"cannot write {path}: {error.strerror}") from None
     finally:
         temporary.unlink(missing_ok=True)
 

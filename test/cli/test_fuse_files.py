@@ -1,5 +1,6 @@
 import os
 import re
+import resource
 import signal
 import subprocess
 import sys
@@ -177,3 +178,24 @@ def test_paths_that_cannot_be_classed_are_named(tmp_path, output, capsys):
     run = simulate(tmp_path / "bare", "--labelled", "false", "--visibility", "1", duration=0.05)
     fuse(output, run, "--set", "initial.speed=nan", "--set", "initial.heading=nan")
     assert re.search("undecided.*: 1, 2, 3", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize("name", ["full.csv", "full.mcap"])
+def test_a_full_disk_is_named_and_nothing_is_left(run, tmp_path, capsys, name):
+    if name.endswith(".mcap"):
+        pytest.importorskip("rosbags")
+    fuse(tmp_path / "warm.csv", run)  # whatever is cached is written before the limit
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
+    try:
+        code = command("fuse", run, "-o", tmp_path / "out" / name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert code == 1
+    assert f"{name}: File too large" in capsys.readouterr().err
+    assert list((tmp_path / "out").iterdir()) == []
+
+
+def test_a_name_that_promises_another_format_is_refused(run, tmp_path, capsys):
+    assert command("fuse", run, "-o", tmp_path / "estimate.xlsx") == 1
+    assert "the output is CSV or a bag" in capsys.readouterr().err
