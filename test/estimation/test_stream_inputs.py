@@ -15,6 +15,7 @@ from stream_support import (
     interpreted,  # noqa: F401
     joined,
     offline,
+    play,
     scene,
     shifted,
     without,
@@ -132,3 +133,17 @@ def test_an_axis_that_is_never_measured_is_reported(field):
     assert (
         "give 0 for an axis" in offline(settings, chunk.frames, imu)[1].warnings[f"{field}_invalid"]
     )
+
+
+@pytest.mark.parametrize("estimator", ["reference", "imu_only", "isac_only"])
+@pytest.mark.parametrize("seed", range(3))
+def test_random_phases_on_any_path_do_little_harm(estimator, seed):
+    chunk, settings = scene(estimator, duration=0.3, frame_period=125e-6)
+    random = np.random.default_rng(seed)
+    hit = np.append(True, random.random(len(chunk.frames.phase) - 1) < 0.02)
+    frames = edited(chunk.frames, "phase", hit, random.uniform(-np.pi, np.pi, hit.sum()))
+    estimates, health = offline(settings, frames, chunk.imu)
+    assert health.counts["phase_outliers"] > 0.5 * hit.sum()
+    assert doppler_error(estimates, chunk.truth) < 0.03
+    stream = FusionStream(settings)
+    assert_same(joined(play(stream, frames, chunk.imu, tick_ns=7 * MS), stream.finish()), estimates)

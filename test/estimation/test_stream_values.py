@@ -53,7 +53,7 @@ def mounted(imu, rpy):
     [
         *[("phase", value) for value in (np.nan, np.inf, 1e300)],
         *[("aod", value) for value in (-np.inf, 1e30)],
-        *[("amplitude", value) for value in (np.nan, np.inf, 0.0, -1.0, 1e300)],
+        *[("amplitude", value) for value in (np.nan, np.inf, 0.0, -1.0, 1e9, 1e300)],
         *[("path_id", value) for value in (-1, -(2**63), 2**63 - 1)],
         ("kind", 200),
     ],

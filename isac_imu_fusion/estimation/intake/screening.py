@@ -32,6 +32,7 @@ _MIN_VARIANCE, _HUGE_VARIANCE = 1e-16, 1e12
 _MAX_PHASE = 1e6  # rad; leaves room for phases that were never wrapped
 _MAX_AOD = 400.0  # rad; degrees pass, so that the check of units sees them
 _MIN_AMPLITUDE, _MAX_AMPLITUDE = 1e-20, 1e20
+_MAX_OVER_LOS = 1e3  # in amplitude; a blocked LoS loses less
 
 
 def gyro_scale(imu: ImuSettings) -> float:
@@ -134,7 +135,8 @@ def clean_frames(frames: Frames, radio: RadioSettings, counts: Counter[str]) -> 
     if len(frames.path_id) > MAX_PATHS_PER_FRAME:
         fits = (frames.path_count <= MAX_PATHS_PER_FRAME)[frames.frame_index]
         frames = _keep(frames, fits, "paths_over_limit", counts)
-    return _with_one_los(_without_duplicates(frames, counts), counts)
+    frames = _with_one_los(_without_duplicates(frames, counts), counts)
+    return _without_amplitude_spikes(frames, counts)
 
 
 def with_evident_los(frames: Frames, radio: RadioSettings) -> Frames:
@@ -182,3 +184,13 @@ def _with_one_los(frames: Frames, counts: Counter[str]) -> Frames:
         return frames
     counts["frames_without_los"] += int(np.count_nonzero(per_frame != 1))
     return _keep(frames, ~los | (per_frame[frame] == 1), "paths_rival_los", counts)
+
+
+def _without_amplitude_spikes(frames: Frames, counts: Counter[str]) -> Frames:
+    """Such a path's phase would pass for exact."""
+    amplitude, los = frames.amplitude, frames.kind == PathKind.LOS.value
+    if not los.any() or amplitude.max() <= _MAX_OVER_LOS * amplitude[los].min():
+        return frames
+    frame, limit = frames.frame_index, np.full(len(frames), np.inf)
+    limit[frame[los]] = _MAX_OVER_LOS * amplitude[los]
+    return _keep(frames, amplitude <= limit[frame], "paths_invalid", counts)

@@ -106,6 +106,9 @@ class PaperEstimator(ABC):
         usable = ~np.isnan(velocity) & (measured | (target_id == NO_TARGET))
         status = np.where(self._anchored(steps), Status.ANCHORED.value, Status.COASTING.value)
         unambiguous = 0.5 / steps.period[frame]
+        # An outlier in a track's first step can leave it on an alias that no target could have.
+        alias = doppler - 2.0 * unambiguous * np.rint(0.5 * doppler / unambiguous)
+        doppler = np.where((np.abs(doppler) > self._max_doppler) & ~np.isnan(alias), alias, doppler)
         return Estimates.of(
             steps.stamp_ns[frame],
             target_id=target_id,

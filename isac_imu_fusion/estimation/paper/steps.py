@@ -17,6 +17,7 @@ _PERIOD_FRAMES = 16  # the usual frame period is the mean of this many
 _LONGEST_STEP = 4.0  # usual periods; across a longer break whole turns could be missed
 _OUTLIER_SIGMAS = 10.0  # of a step's noise; the change between two steps has 1.7 of them
 _OUTLIER_FLOOR = 0.2  # rad
+_WARY_NS = 1_000_000_000  # for so long after an outlier, a step is used only if others bear it out
 _SHORT_STEP = 3e-4  # s; too short to alias, so that steps of unequal length can be compared
 _MIN_PHASE_STD, _MAX_PHASE_STD = 1e-5, 1e3  # rad; keep the update well conditioned
 
@@ -43,6 +44,8 @@ class _Sightings(Series):
     frame: Ints  # counted from the start of the run
     phase: Floats  # less the LoS's
     rate: Floats  # rad/s over the step that ends here
+    earlier_rate: Floats  # over the step before
+    agrees: Bools  # with one of the two steps before
     interval: Floats
     aod: Floats
     aod_ns: Ints  # when the AoD was reported
@@ -56,6 +59,7 @@ class Differencer:
         self._frames = 0
         self._stamps: Ints = np.zeros(0, np.int64)
         self._last: _Sightings | None = None
+        self._outlier_ns = -(2**62)
         self.outliers = 0
 
     def steps(self, frames: Frames, heading: Floats) -> Steps:
@@ -79,31 +83,39 @@ class Differencer:
         variance, los_variance = 2.0 * std**2, 2.0 * los_std**2
 
         stamps = frames.stamp_ns[frame]
-        step, surprise, aod = self._follow(
+        step, wild, borne_out, aod = self._follow(
             _Sightings(
                 stamps,
                 frames.path_id,
                 frame + self._frames,
                 frames.phase - of_los(frames.phase)[frame],
                 np.full(len(frame), np.nan),
+                np.full(len(frame), np.nan),
+                np.zeros(len(frame), np.bool_),
                 np.where(interval <= _LONGEST_STEP * period, interval, np.nan)[frame],
                 frames.aod,
                 stamps,
-            )
+            ),
+            _OUTLIER_SIGMAS * np.sqrt(variance + los_variance[frame]) + _OUTLIER_FLOOR,
         )
         self._frames += len(frames)
         if self._radio.aod_reference == "body":
             los_aod = of_los(aod)
             aod = aod - np.where(np.isnan(los_aod), -heading, los_aod)[frame]
-        wild = surprise > _OUTLIER_SIGMAS * np.sqrt(variance + los_variance[frame]) + _OUTLIER_FLOOR
         self.outliers += int(np.count_nonzero(wild))
-        step[wild | np.isnan(aod)] = np.nan
+        step[(self._wary(stamps, wild) & ~borne_out) | np.isnan(aod)] = np.nan
 
         is_target = frames.kind == PathKind.TARGET.value
         keep = is_target | (frames.kind == PathKind.STATIC.value)
         offsets = np.concatenate(([0], np.cumsum(keep)))[frames.offsets]
         rows = (column[keep] for column in (frames.path_id, is_target, step, aod, variance))
         return Steps(frames.stamp_ns, interval, period, los_variance, offsets, *rows)
+
+    def _wary(self, stamp_ns: Ints, wild: Bools) -> Bools:
+        """Whether there has lately been an outlier. Without any, every step is used."""
+        latest = np.maximum.accumulate(np.where(wild, stamp_ns, self._outlier_ns))
+        self._outlier_ns = int(latest.max(initial=self._outlier_ns))
+        return np.asarray(latest >= stamp_ns - _WARY_NS)
 
     def _timing(self, stamp_ns: Ints) -> tuple[Floats, Floats]:
         """Each frame's interval, and the usual one before it."""
@@ -116,10 +128,10 @@ class Differencer:
         mean = (stamps[previous] - stamps[earliest]) / np.maximum(previous - earliest, 1) / NS_PER_S
         return interval, np.where(now > 1, mean, np.where(now > 0, interval, np.nan))
 
-    def _follow(self, new: _Sightings) -> tuple[Floats, Floats, Floats]:
-        """Per row: its step, how far that is from the path's previous step, and its AoD."""
+    def _follow(self, new: _Sightings, tolerance: Floats) -> tuple[Floats, Bools, Bools, Floats]:
+        """Per row: its step, whether the steps before contradict it or bear it out, and its AoD."""
         if len(new) == 0:
-            return np.zeros(0), np.zeros(0), np.zeros(0)
+            return np.zeros(0), new.agrees, new.agrees, np.zeros(0)
         rows = new if self._last is None else _Sightings.concatenate([self._last, new])
         remembered = len(rows) - len(new)
         order = np.argsort(rows.path_id, kind="stable")
@@ -134,7 +146,18 @@ class Differencer:
         comparable = (np.abs(rows.interval - earlier) < 0.01 * earlier) | (
             (rows.interval < 2.0 * earlier) & (np.maximum(rows.interval, earlier) < _SHORT_STEP)
         )
-        surprise = np.abs(wrap(step - rows.rate[before] * rows.interval)) * comparable
+        step, prior = step[remembered:], before[remembered:]
+        rows.earlier_rate[remembered:] = rows.rate[prior]
+        # A small outlier adds to one step what it takes from the next, so both should stay.
+        surprise = np.fmin(
+            *(
+                np.abs(wrap(step - rate[prior] * new.interval)) * comparable[remembered:]
+                for rate in (rows.rate, rows.earlier_rate)
+            )
+        )
+        surprise[np.isnan(rows.rate[prior])] = np.nan
+        rows.agrees[remembered:] = surprise <= tolerance
+        borne_out = rows.agrees[remembered:] & rows.agrees[prior]
 
         aod, aod_ns = rows.aod, rows.aod_ns
         missing = np.isnan(aod)
@@ -149,4 +172,4 @@ class Differencer:
         last = last[rows.stamp_ns[last] >= new.stamp_ns[-1] - _AOD_HOLD_NS]
         self._last = rows[last]
         self._last.aod[:], self._last.aod_ns[:] = aod[last], aod_ns[last]
-        return step[remembered:], surprise[remembered:], aod[remembered:].copy()
+        return step, surprise > tolerance, borne_out, aod[remembered:].copy()
