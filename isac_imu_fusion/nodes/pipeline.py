@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 import shutil
 import time
@@ -135,4 +136,7 @@ def orphan_guard() -> list[str]:
     `ros2 launch` leaves its children running when it gets SIGTERM, and nothing can act on SIGKILL.
     """
     setpriv = shutil.which("setpriv")
-    return [setpriv, "--pdeathsig", "TERM"] if setpriv else []
+    if not setpriv:
+        return []
+    parent_still_there = f'[ $PPID = {os.getpid()} ] && exec "$@"'  # it may have died just before
+    return [setpriv, "--pdeathsig", "TERM", "sh", "-c", parent_still_there, "sh"]
