@@ -1,9 +1,9 @@
 """The posterior Cramer-Rao bound on a target's Doppler, along the true trajectory.
 
-It is the covariance recursion of the geometric model with every Jacobian taken at the true state
-and no noise learnt from data: no estimator has a smaller mean square error on scenes drawn from
-that model's priors and process noise. One that is told more, such as that the target never turns,
-can do better.
+It is the covariance recursion of the geometric model with every Jacobian taken at the true state,
+scatterers known to be static, and the learnt noises falling to their floors: no estimator has a
+smaller mean square error on scenes drawn from that model's priors and process noise. One that is
+told more, such as that the target never turns, can do better.
 """
 
 from __future__ import annotations
@@ -43,7 +43,9 @@ def doppler_bound(settings: Settings, frames: Frames, truth: Truth) -> Floats:
     for column, path_id in enumerate(ids[0]):
         slot = belief.open_track(int(path_id), 0.0, max_doppler(settings))
         if column >= truth.target_id.shape[1]:
-            belief.table[slot, at.MODE] = at.ANCHORING
+            belief.table[slot, at.MODE] = at.ANCHORED
+            for own_motion in (at.DOPPLER, at.DOPPLER_RATE, at.SWEEP, at.SWEEP_RATE):
+                belief.seed(track_start(slot) + own_motion, 0.0, 0.0)
 
     exact = _without_noise(frames, ids[0], states, settings.radio.aod_reference == "body")
     stamps, yaw = frames.stamp_ns, np.unwrap(truth.tx_yaw)

@@ -37,7 +37,7 @@ class Belief:
         self.widen(at.ACCEL_BIAS, imu.accel_bias_walk**2 * tuning.BIAS_AGE)
         self.seed(at.LOS_AOD_ERROR, 0.0, self.aod_error_variance)
         if fix is not None:
-            self.set_motion(fix.speed, fix.heading, np.diag([fix.speed_std, fix.heading_std]) ** 2)
+            self.set_motion(fix.speed, fix.heading, fix.speed_std**2, fix.heading_std**2)
 
     @property
     def has_motion(self) -> bool:
@@ -70,12 +70,13 @@ class Belief:
         value = phase_frequency(self.state, track_start(slot), wavelength, 1.0, gradient)
         return float(value), float(gradient @ self.covariance @ gradient)
 
-    def set_motion(self, forward: float, yaw: float, covariance: Floats) -> None:
-        """Start the transmitter's motion afresh, with the covariance of those two."""
+    def set_motion(
+        self, forward: float, yaw: float, forward_variance: float, yaw_variance: float
+    ) -> None:
+        """Start the transmitter's motion afresh."""
         self.model[at.MOVING] = 1.0
-        self.seed(at.FORWARD, forward, covariance[0, 0])
-        self.seed(at.YAW, yaw, covariance[1, 1])
-        self.covariance[at.FORWARD, at.YAW] = self.covariance[at.YAW, at.FORWARD] = covariance[0, 1]
+        self.seed(at.FORWARD, forward, forward_variance)
+        self.seed(at.YAW, yaw, yaw_variance)
         self.seed(at.LATERAL, 0.0, tuning.LATERAL_STD**2)
         nearness = 1.0 / self._settings.geometric.rx_range
         self.seed(at.RX_NEARNESS, nearness, _nearness_variance(nearness))

@@ -77,10 +77,9 @@ PHASE_OUTLIERS = 3
 AOD_OUTLIERS = 4
 CYCLE_SLIPS = 5
 REJECTED = 6
-DRIFTS = 7
-WINDOW_TIME = 8
+WINDOW_TIME = 7
 # The next three hold an entry for each of the transmitter's states.
-EXTRA_NOISE = 9  # learnt process noise, per second
+EXTRA_NOISE = 8  # learnt process noise, per second
 WINDOW_CORRECTION = EXTRA_NOISE + MOTION_SIZE  # sum of corrections
 WINDOW_EXPECTED = WINDOW_CORRECTION + MOTION_SIZE  # the variance that this sum should have
 MONITOR_SIZE = WINDOW_EXPECTED + MOTION_SIZE

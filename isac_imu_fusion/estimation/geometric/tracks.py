@@ -37,6 +37,7 @@ class Track:
     age: float = 0.0  # s
     locked: float = 0.0  # s since the Doppler was last searched for
     doubt: float = 0.0  # s for which the evidence has been against `kind`
+    probation: float = 0.0  # s for which it may not anchor; infinite once it has plainly moved
     ambiguous: bool = False
     discredited: bool = False  # labelled static, but it moved while the motion was beyond doubt
 
@@ -107,6 +108,7 @@ class Tracks:
             entry = entries[track.slot]
             track.age += dt
             track.locked += dt
+            track.probation -= dt
             static = track.kind == PathKind.STATIC
             if entry[at.UNSEEN] > (
                 _STATIC_MEMORY if static else self._settings.target.timeout + dt
