@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
             print(
                 f"\nOn the {ROWS[name].title} scenes, after the first 0.1 s, `geometric` has an "
                 f"RMS error of {summary.doppler_rms:.2f} Hz:\n{summary.bound_ratio:.2f} times the "
-                "posterior Cramer-Rao bound."
+                f"posterior Cramer-Rao bound, or {summary.frame_bound_ratio:.2f} frame by frame."
             )
     return 0
 

@@ -7,6 +7,7 @@ import time
 
 from isac_imu_fusion.core import jit
 from isac_imu_fusion.estimation.warmup import is_warm, warm_up
+from isac_imu_fusion.io import csv_scan
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +30,7 @@ def run(args: argparse.Namespace) -> int:
         return 1
     print("Compiling the estimators; this is needed once per version.", flush=True)
     began = time.monotonic()
+    csv_scan.warm_up()
     warm_up()
     print(f"Compiled in {time.monotonic() - began:.0f} s, and cached in {jit.cache_folder()}")
     return 0

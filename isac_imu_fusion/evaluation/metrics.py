@@ -34,6 +34,7 @@ class Score:
     settled: int = 0
     squared_error: float = 0.0  # Hz^2, summed over the settled samples
     squared_bound: float = 0.0
+    squared_ratio: float = 0.0  # of each error to its frame's bound
     worst_stretch: float = 0.0
 
 
@@ -49,6 +50,7 @@ class Summary:
     availability: float  # share with an estimate
     doppler_rms: float  # Hz, of the estimates after the first 0.1 s
     bound_ratio: float  # `doppler_rms` over the RMS of the lower bound; NaN without one
+    frame_bound_ratio: float  # the RMS of each error over its own bound: all scenes weigh the same
     worst_stretch: float  # the highest `doppler_error` of any 10 s
     speed_error: float  # m/s, median
     speed_error_low: float
@@ -116,7 +118,9 @@ class Scorer:
         score.squared_error += float(np.square(error[settled]).sum())
         if self._bound is not None:
             bound = self._bound[self._frames_scored :][:frames]
-            score.squared_bound += float(np.square(bound[settled[:, 0]]).sum())
+            bound = bound[settled[:, 0]]
+            score.squared_bound += float(np.square(bound).sum())
+            score.squared_ratio += float(np.square(error[settled] / bound).sum())
         self._frames_scored += len(truth)
 
 
@@ -163,6 +167,12 @@ def summarise(scores: Sequence[Score]) -> Summary:
         availability=_ratio(sum(item.estimated for item in scores), samples),
         doppler_rms=math.sqrt(_ratio(squared_error, sum(item.settled for item in scores))),
         bound_ratio=math.sqrt(_ratio(squared_error, sum(item.squared_bound for item in scores))),
+        frame_bound_ratio=math.sqrt(
+            _ratio(
+                sum(item.squared_ratio for item in scores),
+                sum(item.settled for item in scores if item.squared_bound),
+            )
+        ),
         worst_stretch=max(item.worst_stretch for item in scores),
         speed_error=medians[1],
         speed_error_low=low[1],

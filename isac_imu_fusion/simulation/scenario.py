@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import codecs
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -100,7 +101,11 @@ def _read_options(path: Path) -> dict[str, Any]:
     import yaml
 
     try:
-        options = yaml.safe_load(path.read_bytes())
+        data = path.read_bytes()
+        # A comment may be in a legacy code page, and text from a web page has no-break spaces.
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+        options = yaml.safe_load(text.replace("\xa0", " "))
     except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
         raise SettingsError(f"cannot read {path}: {' '.join(str(error).split())}") from None
     if not isinstance(options, dict) or any(isinstance(item, dict) for item in options.values()):

@@ -42,6 +42,7 @@ def test_figures_equal_their_definitions(truth):
     assert summary.coverage == np.mean(abs(error) <= 1.96 * 2.0)
     assert summary.doppler_rms == pytest.approx(np.sqrt(np.mean(error[10:] ** 2)))
     assert summary.bound_ratio == pytest.approx(summary.doppler_rms / 0.5)
+    assert summary.frame_bound_ratio == pytest.approx(summary.bound_ratio)
     assert_allclose([summary.speed_error, summary.heading_error], [0.25, 0.01], rtol=0.01)
     assert np.isnan(summary.doppler_error_low)
 

@@ -87,6 +87,13 @@ def test_a_wrong_file_is_explained(tmp_path, text, message):
         load_scenario(tmp_path / "mine.yaml")
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig", "utf-16"])
+def test_a_file_as_windows_saves_it(tmp_path, encoding):
+    path = tmp_path / "mine.yaml"
+    path.write_bytes("# 45\u00b0\r\ntx_speed:\xa07\r\n".encode(encoding))
+    assert load_scenario(path).tx_speed == 7.0
+
+
 def test_a_wrong_name_lists_the_right_ones():
     with pytest.raises(SettingsError, match=", ".join(READY)):
         load_scenario("bicycle")

@@ -111,8 +111,8 @@ class GeometricFilter:
         if self._belief.has_motion:
             return ""
         return (
-            "a cold start needs two static paths (three if unlabelled) with AoDs in different "
-            "directions; or set initial.speed and initial.heading, or boot.rx_bearing"
+            "two static paths (three if unlabelled) with AoDs in different directions, for a "
+            "cold start; or set initial.speed and initial.heading, or boot.rx_bearing"
         )
 
     def _start(self, stamp_ns: int) -> LiveReporter:
