@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import codecs
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -97,15 +97,21 @@ def load_scenario(
     return Scenario().updated({**options, **(overrides or {})})
 
 
+def _decoded(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
 def _read_options(path: Path) -> dict[str, Any]:
     import yaml
 
     try:
-        data = path.read_bytes()
-        # A comment may be in a legacy code page, and text from a web page has no-break spaces.
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-        options = yaml.safe_load(text.replace("\xa0", " "))
+        # Text copied from a web page has no-break spaces.
+        options = yaml.safe_load(_decoded(path.read_bytes()).replace("\xa0", " "))
     except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
         raise SettingsError(f"cannot read {path}: {' '.join(str(error).split())}") from None
     if not isinstance(options, dict) or any(isinstance(item, dict) for item in options.values()):

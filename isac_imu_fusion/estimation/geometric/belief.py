@@ -30,6 +30,8 @@ class Belief:
         self.slot_ids: Ints = np.zeros(0, np.int64)
         self.table: Floats = np.zeros((0, at.TABLE_SIZE))
 
+        self._usual_nearness = 1.0 / settings.geometric.reflector_range
+
         imu = settings.imu
         self.seed(at.GYRO_BIAS, 0.0, tuning.GYRO_BIAS_STD**2)
         self.seed(at.ACCEL_BIAS, 0.0, tuning.ACCEL_BIAS_STD**2)
@@ -98,8 +100,9 @@ class Belief:
 
     def seed_nearness(self, slot: int) -> None:
         """Forget a track's range."""
-        nearness = 1.0 / self._settings.geometric.reflector_range
-        self.seed(track_start(slot) + at.NEARNESS, nearness, _nearness_variance(nearness))
+        widest = max(self._usual_nearness, 1.0 / self._settings.geometric.reflector_range)
+        nearness = track_start(slot) + at.NEARNESS
+        self.seed(nearness, self._usual_nearness, _nearness_variance(widest))
 
     def set_free(self, slot: int, doppler: float, doppler_variance: float) -> None:
         """Let a track move, with its own motion and its phase started afresh."""
@@ -127,6 +130,10 @@ class Belief:
 
     def close_track(self, slot: int) -> None:
         """End a track."""
+        if self.table[slot, at.MODE] == at.ANCHORED:
+            # Scatterers that come and go would repeat a wrong prior until it passed for evidence.
+            found = np.clip(self.state[track_start(slot) + at.NEARNESS], 0.0, tuning.MAX_NEARNESS)
+            self._usual_nearness += tuning.NEARNESS_GAIN * (found - self._usual_nearness)
         for index in range(track_start(slot), track_start(slot + 1)):
             self.seed(index, 0.0, 0.0)
         self.slot_ids[slot], self.table[slot] = _NO_ID, 0.0

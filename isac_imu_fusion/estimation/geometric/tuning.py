@@ -8,6 +8,7 @@ ACCEL_BIAS_STD = 0.3  # m/s^2, tilt and slope included
 BIAS_AGE = 0.1  # s of bias walk before the first frame
 LATERAL_STD = 0.01  # m/s
 RELATIVE_NEARNESS_STD = 0.7
+NEARNESS_GAIN = 0.3  # with which the prior follows each scatterer whose track ends
 MAX_NEARNESS = 2.0  # 1/m
 SWEEP_STD = 0.3  # rad/s
 SWEEP_RATE_STD = 0.1  # rad/s^2
