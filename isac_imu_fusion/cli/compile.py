@@ -7,7 +7,7 @@ import time
 
 from isac_imu_fusion.core import jit
 from isac_imu_fusion.estimation.warmup import is_warm, warm_up
-from isac_imu_fusion.io import csv_scan
+from isac_imu_fusion.io import csv_print, csv_scan
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +31,7 @@ def run(args: argparse.Namespace) -> int:
     print("Compiling the estimators; this is needed once per version.", flush=True)
     began = time.monotonic()
     csv_scan.warm_up()
+    csv_print.warm_up()
     warm_up()
     print(f"Compiled in {time.monotonic() - began:.0f} s, and cached in {jit.cache_folder()}")
     return 0

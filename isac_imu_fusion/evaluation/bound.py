@@ -51,7 +51,9 @@ def doppler_bound(settings: Settings, frames: Frames, truth: Truth) -> Floats:
     stamps, yaw = frames.stamp_ns, np.unwrap(truth.tx_yaw)
     doppler = track_start(0) + at.DOPPLER
     bound, start, step = np.full(len(frames), np.inf), 0, np.zeros(at.STEP_SIZE)
-    for block in cut_blocks(stamps, int(stamps[0]), int(stamps[0]), to_ns(settings.geometric.block)):
+    for block in cut_blocks(
+        stamps, int(stamps[0]), int(stamps[0]), to_ns(settings.geometric.block)
+    ):
         if block.stop == block.first:
             continue
         end = block.stop - 1

@@ -92,11 +92,8 @@ ROWS = {
     "highway": Row("real IMU, highway, 5 s pieces", _PIECES, 44, _HIGHWAY),
     "handheld": Row("real IMU, hand-held, 5 s pieces", _PIECES, 46, _HANDHELD),
     "car_park_whole": Row("real IMU, car park, all 120 s", _WHOLE, 5, _CAR_PARK),
-    "car_park_renewed": Row(
-        "the same, with new scatterers along the way",
-        {**_WHOLE, "scatterer_return": "new_place"},
-        5,
-        _CAR_PARK,
+    "car_park_wide": Row(
+        "the same, in a scene 5 times as wide", {**_WHOLE, "scene_scale": 5.0}, 5, _CAR_PARK
     ),
     "handheld_whole": Row("real IMU, hand-held, all 120 s", _WHOLE, 5, _HANDHELD),
     "ten_minutes": Row("`default` scenario, 10 minutes", {**_CIRCLES, "duration": 600.0}, 2),

@@ -147,6 +147,16 @@ def test_a_phase_jump_is_counted_and_does_no_harm(path_id):
     )
 
 
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_scatterers_that_swap_ids_are_tracked_anew(seed):
+    run = simulated(seed)
+    swapped = (run.frames.kind == PathKind.STATIC) & (run.frames.frame_index >= 4030)
+    frames = edited(run.frames, "path_id", swapped, 5 - run.frames.path_id[swapped])
+    estimates, health = fused(run, frames=frames)
+    assert health.counts["ids_reused"] == 2
+    assert errors(estimates, run, since=0.5).doppler_error < 0.01
+
+
 def test_a_gap_in_the_frames_is_bridged():
     run = simulated(manoeuvre=True)
     gap = START_NS + 300 * MS, START_NS + 600 * MS

@@ -130,7 +130,7 @@ class Belief:
 
     def close_track(self, slot: int) -> None:
         """End a track."""
-        if self.table[slot, at.MODE] == at.ANCHORED:
+        if self.table[slot, at.MODE] != at.FREE:
             # Scatterers that come and go would repeat a wrong prior until it passed for evidence.
             found = np.clip(self.state[track_start(slot) + at.NEARNESS], 0.0, tuning.MAX_NEARNESS)
             self._usual_nearness += tuning.NEARNESS_GAIN * (found - self._usual_nearness)

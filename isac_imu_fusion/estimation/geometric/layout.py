@@ -32,13 +32,15 @@ JERK = 4  # Hz^2/s^3, the learnt process noise of the Doppler rate
 AGILITY = 5  # (Hz/s)^2, running mean square of the Doppler rate
 UNRESOLVED = 6  # s since the front end could not separate the path from another
 INCOHERENCE = 7  # fading count of blocks in which the phase jumped
-TABLE_SIZE = 8
+ELSEWHERE = 8  # blocks in a row whose AoD was far off, with the sign of the side
+TABLE_SIZE = 9
 
 # Values of MODE.
 VACANT = 0
 FREE = 1  # may move: its Doppler is estimated
 ANCHORING = 2  # to be declared static in the next update
 ANCHORED = 3  # static: its phase corrects the transmitter's motion
+JUST_ANCHORED = 4  # until the next step
 
 # Columns of a path row.
 ROW_TIME = 0  # s before the block's end, so not positive

@@ -70,7 +70,13 @@ def aod_row(
     row[-2], row[-1] = wrap(mean - factor * state[error]), variance * share
     deviation = _deviation(covariance, row)
     learn_aod_error(table, monitor, slot, deviation)
-    if deviation**2 > model[at.GATE]:
+    rejected = deviation**2 > model[at.GATE]
+    if slot != LOS:
+        side = math.copysign(1.0, deviation)
+        run = max(side * table[slot, at.ELSEWHERE], 0.0) + 1.0
+        far = rejected and abs(row[-2]) > tuning.ELSEWHERE_ANGLE
+        table[slot, at.ELSEWHERE] = side * run if far else 0.0
+    if rejected:
         monitor[at.REJECTED] += 1
         row[:] = 0.0
         return 0
@@ -181,7 +187,19 @@ def anchor_rows(state: Floats, covariance: Floats, model: Floats, slot: int, row
         rows[used, track + offset] = 1.0
         rows[used, -2] = -state[track + offset]
         rows[used, -1] = 1e-8 * covariance[track + offset, track + offset] + 1e-12
-    rows[0, -1] = slack_variance(state, covariance, track, model[at.WAVELENGTH])
+    doppler, wavelength = track + at.DOPPLER, model[at.WAVELENGTH]
+    rows[0, -1] = slack_variance(state, covariance, track, wavelength)
+    # Linearised at the AoD that the frequency implies. At the measured one, the AoD noise of many
+    # short tracks would pass for a spread of directions, and shrink the speed.
+    implied, aod = state.copy(), track + at.AOD
+    implied[aod] -= (
+        covariance[aod, doppler] * state[doppler] / (covariance[doppler, doppler] + rows[0, -1])
+    )
+    there = np.zeros(len(state))
+    bend = phase_frequency(state, track, wavelength, 1.0, rows[0])
+    bend -= phase_frequency(implied, track, wavelength, -1.0, there)
+    rows[0, :-2] += there
+    rows[0, -2] -= bend + there[aod] * (state[aod] - implied[aod])
     return 4
 
 

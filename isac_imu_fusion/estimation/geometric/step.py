@@ -38,6 +38,9 @@ def advance(
     the predicted covariance. Without a smoother, both have no columns.
     """
     dt, before = step[at.STEP_TIME], state.copy()
+    for slot in range(len(table)):
+        if table[slot, at.MODE] == at.JUST_ANCHORED:
+            table[slot, at.MODE] = at.ANCHORED
     jacobian = predict(state, covariance, table, model, monitor, step)
     if transition.shape[1]:
         transition[:, :] = jacobian @ transition
@@ -61,6 +64,7 @@ def advance(
             used += aod_row(
                 state, covariance, before, table, model, monitor, dt, slot, own, rows[used]
             )
+        if len(own) and not table[slot, at.ELSEWHERE]:
             added = phase_rows(
                 state, covariance, before, transition, table, model, monitor, step, slot, own,
                 rows[used:],
@@ -69,7 +73,7 @@ def advance(
             anchored |= added > 0 and table[slot, at.MODE] == at.ANCHORED
         if table[slot, at.MODE] == at.ANCHORING:
             used += anchor_rows(state, covariance, model, slot, rows[used:])
-            table[slot, at.MODE] = at.ANCHORED
+            table[slot, at.MODE] = at.JUST_ANCHORED
             monitor[at.SINCE_ANCHOR] = 0.0
     if prior.shape[1]:
         prior[:, :] = covariance

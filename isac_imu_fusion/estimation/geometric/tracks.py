@@ -114,6 +114,9 @@ class Tracks:
                 _STATIC_MEMORY if static else self._settings.target.timeout + dt
             ):
                 self.close(path_id)
+            elif abs(entry[at.ELSEWHERE]) >= tuning.ELSEWHERE_LIMIT:
+                self.counts["ids_reused"] += 1
+                self.close(path_id)
             elif entry[at.MISSES] >= (2 if entry[at.MODE] == at.FREE else 4):
                 self.counts["tracks_regained"] += 1
                 self.search(track)

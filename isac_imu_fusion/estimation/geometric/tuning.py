@@ -61,5 +61,7 @@ LEARN_TIME = 3.0  # s
 # Signs that a track has gone wrong.
 DRIFT_MEMORY = 0.95  # per block
 DRIFT_LIMIT = 4.5  # standard deviations
+ELSEWHERE_ANGLE = 0.15  # rad
+ELSEWHERE_LIMIT = 3.0  # blocks
 INCOHERENCE_MEMORY = 0.99  # per block
 INCOHERENCE_LIMIT = 4.0  # blocks
