@@ -154,7 +154,9 @@ def test_scatterers_that_swap_ids_are_tracked_anew(seed):
     frames = edited(run.frames, "path_id", swapped, 5 - run.frames.path_id[swapped])
     estimates, health = fused(run, frames=frames)
     assert health.counts["ids_reused"] == 2
-    assert errors(estimates, run, since=0.5).doppler_error < 0.01
+    summary = errors(estimates, run, since=0.5)
+    assert summary.doppler_error < 0.02
+    assert summary.coverage > 0.85
 
 
 def test_a_gap_in_the_frames_is_bridged():

@@ -168,6 +168,8 @@ def _model(settings: Settings) -> Floats:
     model = np.zeros(at.MODEL_SIZE)
     model[at.WAVELENGTH] = radio.wavelength
     model[at.AOD_VARIANCE] = max(radio.aod_std, _MIN_AOD_STD) ** 2
+    if radio.aod_correlation_time:
+        model[at.AOD_VARIANCE] *= tuning.CORRELATED_AOD_MARGIN
     model[at.AOD_TIME] = radio.aod_correlation_time
     model[at.AOD_FROM_BODY] = radio.aod_reference == "body"
     model[at.GYRO_WALK] = imu.gyro_bias_walk**2

@@ -15,6 +15,9 @@ SWEEP_RATE_STD = 0.1  # rad/s^2
 DOPPLER_RATE_STD = 1000.0  # Hz/s
 FREE_PHASE_VARIANCE = 100.0  # rad^2: says nothing, yet keeps the covariance well scaled
 
+# A correlated AoD error also misplaces the linearisation, and for as long as it lasts.
+CORRELATED_AOD_MARGIN = 1.3  # on its variance
+
 # The transmitter's process noise, as variance per second.
 SLOPE_NOISE = 1e-3  # (m/s^2)^2 per metre driven
 YAW_NOISE = 1e-7
