@@ -27,7 +27,6 @@ _PEAKS = {"frontend.method": "peaks"}
 _ROWS: dict[str, tuple[dict[str, Any], dict[str, str]]] = {
     "apart": (_APART, {}),
     "apart_no_offsets": ({**_APART, **_NO_OFFSETS}, {}),
-    "apart_labelled": ({**_APART, "labelled": True}, {}),
     "apart_peaks": (_APART, _PEAKS),
     "unrestricted": ({}, {}),
     "unrestricted_peaks": ({}, _PEAKS),
