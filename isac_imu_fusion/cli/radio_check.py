@@ -13,7 +13,7 @@ from tqdm import tqdm
 from isac_imu_fusion.cli.trial_options import add_trial_options, changes_from, chosen, methods_from
 from isac_imu_fusion.evaluation.metrics import summarise
 from isac_imu_fusion.evaluation.radio_checks import classing, phase_noise
-from isac_imu_fusion.evaluation.radio_speed import front_end_speed
+from isac_imu_fusion.evaluation.radio_speed import speeds_on_one_core
 from isac_imu_fusion.evaluation.runs import Trial
 from isac_imu_fusion.evaluation.scenes import SCENES, benchmark_scenario
 from isac_imu_fusion.evaluation.tables import markdown, median_cell
@@ -97,7 +97,7 @@ def _classes(args: argparse.Namespace) -> str:
 
 
 def _speed(args: argparse.Namespace) -> str:
-    speeds = sorted(front_end_speed(seed=args.seed + scene) for scene in range(5))
+    speeds = sorted(speeds_on_one_core(range(args.seed, args.seed + 5)))
     cells = [f"{speeds[index]:.1f}" for index in (2, 0, -1)]
     return markdown(["Times real time, median of 5 scenes", "Slowest", "Fastest"], [cells])
 

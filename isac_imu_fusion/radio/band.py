@@ -18,7 +18,7 @@ from isac_imu_fusion.radio.ofdm import Samples, impulse_response, phasors
 
 MIN_SUBCARRIERS = 24
 MAX_SUBCARRIERS = 16_384
-_PIECE = 26_000  # values
+_PIECE = 128_000  # values
 _GROUPS = range(48, 23, -2)  # a phase ramp is the product of one across and one within groups
 
 
@@ -82,7 +82,7 @@ class Band:
         return arranged
 
     def pieces(self, frames: int) -> Iterator[slice]:
-        """Runs of frames whose working arrays stay in the cache."""
+        """Runs of frames whose working arrays stay near a megabyte."""
         length = max(4, _PIECE // len(self._weight))
         return (slice(start, start + length) for start in range(0, frames, length))
 
