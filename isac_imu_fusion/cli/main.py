@@ -45,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Importing Numba makes so many objects that collecting them would take half a second.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
+        # The matrices are small, and idle BLAS threads spin. It counts only before NumPy loads.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = list(sys.argv[1:] if argv is None else argv)
     name = _top_parser().parse_args(arguments[:1]).command
     try:

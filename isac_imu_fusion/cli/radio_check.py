@@ -13,7 +13,6 @@ from tqdm import tqdm
 from isac_imu_fusion.cli.trial_options import add_trial_options, changes_from, chosen, methods_from
 from isac_imu_fusion.evaluation.metrics import summarise
 from isac_imu_fusion.evaluation.radio_checks import classing, phase_noise
-from isac_imu_fusion.evaluation.radio_speed import speeds_on_one_core
 from isac_imu_fusion.evaluation.runs import Trial
 from isac_imu_fusion.evaluation.scenes import SCENES, benchmark_scenario
 from isac_imu_fusion.evaluation.tables import markdown, median_cell
@@ -96,12 +95,6 @@ def _classes(args: argparse.Namespace) -> str:
     )
 
 
-def _speed(args: argparse.Namespace) -> str:
-    speeds = sorted(speeds_on_one_core(range(args.seed, args.seed + 5)))
-    cells = [f"{speeds[index]:.1f}" for index in (2, 0, -1)]
-    return markdown(["Times real time, median of 5 scenes", "Slowest", "Fastest"], [cells])
-
-
 def _rows(args: argparse.Namespace, default: list[str]) -> tuple[str, ...]:
     return chosen(args.rows.split(",") if args.rows else default, _ROWS, "a row")
 
@@ -116,5 +109,4 @@ _PARTS: dict[str, Callable[[argparse.Namespace], str]] = {
     "noise": _noise,
     "doppler": _doppler,
     "classes": _classes,
-    "speed": _speed,
 }

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import os
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 from isac_imu_fusion.evaluation.scenes import benchmark_scenario
 from isac_imu_fusion.radio.frontend import FrontEnd
@@ -14,14 +11,7 @@ from isac_imu_fusion.simulation.simulator import Simulator
 _BATCH = 0.005  # s, as in a message
 
 
-def speeds_on_one_core(seeds: range) -> list[float]:
-    """`front_end_speed` in a new process, since BLAS fixes its threads when it is loaded."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as worker:
-        return [worker.submit(front_end_speed, seed=seed).result() for seed in seeds]
-
-
-def front_end_speed(seconds: float = 2.0, seed: int = 0) -> float:
+def front_end_speed(seconds: float, seed: int) -> float:
     """Times real time on a benchmark scene: 8 kHz, 624 subcarriers, four paths, start-up included.
 
     It counts the processor time of all threads, so it is the speed on one core.

@@ -125,8 +125,11 @@ def files(seconds: float, repeats: int) -> Iterator[Figure]:
 
 def front_end(seconds: float, repeats: int) -> Iterator[Figure]:
     """Path extraction from channel estimates."""
-    best = max(front_end_speed(seconds) for _ in range(repeats))
-    yield Figure("radio front end, 624 subcarriers", best, "times real time")
+    speeds = sorted(
+        max(front_end_speed(seconds, seed) for _ in range(repeats)) for seed in range(5)
+    )
+    for scene, speed in (("median", speeds[2]), ("slowest", speeds[0])):
+        yield Figure(f"radio front end, {scene} of 5 scenes", speed, "times real time")
 
 
 PARTS = {
