@@ -103,7 +103,7 @@ def _fuse(args: argparse.Namespace, inputs: Inputs, stream: FusionStream) -> Cou
     if mount := inputs.mount_rpy():
         stream.set_mount(mount)
         _say(f"IMU mounting from /tf_static: [{', '.join(f'{a + 0.0:.4f}' for a in mount)}]")
-    no_frames = Frames.of([], [], path_id=[], kind=[], phase=[], aod=[], amplitude=[])
+    no_frames = Frames.without_paths()
     frames = inputs.frames(on_sequence=lambda sequence: stream.add_frames(no_frames, sequence))
     rows: Counter[str] = Counter()
     with ExitStack() as stack:

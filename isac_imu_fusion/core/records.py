@@ -145,6 +145,12 @@ class Frames:
             np.zeros(len(ids), np.uint8) if flags is None else np.asarray(flags, np.uint8),
         )
 
+    @classmethod
+    def without_paths(cls, stamp_ns: ArrayLike = ()) -> Frames:
+        """Frames in which nothing is seen; by default, no frames at all."""
+        counts = np.zeros(np.size(stamp_ns), np.int64)
+        return cls.of(stamp_ns, counts, path_id=[], kind=[], phase=[], aod=[], amplitude=[])
+
     def __len__(self) -> int:
         return len(self.stamp_ns)
 

@@ -16,7 +16,7 @@ from isac_imu_fusion.nodes.inbox import Inbox
 
 _TF_PATIENCE = 1.0  # s that the first estimate waits for a transform that is on its way
 _KEPT_SHARE = 0.1  # of output.max_wait: shedding leaves room to catch up
-_NO_FRAMES = Frames.of([], [], path_id=[], kind=[], phase=[], aod=[], amplitude=[])
+_NO_FRAMES = Frames.without_paths()
 
 
 class Sensors:

@@ -23,12 +23,6 @@ _HIDDEN_PATH_GAIN = 10.0  # a hidden path's power over the misfit that it leaves
 _PATIENCE = 3  # blocks in a row whose fit does not converge, after which all tracks are dropped
 
 
-def no_paths(stamp_ns: Ints) -> Frames:
-    """Frames in which nothing was found."""
-    counts = np.zeros(len(stamp_ns), np.int64)
-    return Frames.of(stamp_ns, counts, path_id=[], kind=[], phase=[], aod=[], amplitude=[])
-
-
 class Extractor:
     """Carries the tracks from block to block."""
 
@@ -47,7 +41,7 @@ class Extractor:
         epoch_ns = int(frames.stamp_ns[0]) + int(frames.stamp_ns[-1] - frames.stamp_ns[0]) // 2
         block, usable = self._arrange(frames, epoch_ns)
         if not len(usable):
-            return no_paths(frames.stamp_ns)
+            return Frames.without_paths(frames.stamp_ns)
         elapsed = max(epoch_ns - self._epoch_ns, 0) / NS_PER_S
         self._epoch_ns = epoch_ns
         prior = None if self._tracks is None else self._tracks.predicted(min(elapsed, 1e3))
@@ -55,7 +49,7 @@ class Extractor:
             prior, elapsed = acquire(self._band, self._settings, block), self._settings.block
         self._tracks = None
         if prior is None:
-            return no_paths(frames.stamp_ns)
+            return Frames.without_paths(frames.stamp_ns)
         fit = self._fitter.fit(block, prior)
         reported = frames.beam_delay * self._band.bandwidth
         tracks, columns = self._roster.review(fit, elapsed, reported)

@@ -13,11 +13,11 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.radio.band import MIN_SUBCARRIERS, Band, grid_spacing
 from isac_imu_fusion.radio.blocks import Blocks, checked
-from isac_imu_fusion.radio.extractor import Extractor, no_paths
+from isac_imu_fusion.radio.extractor import Extractor
 from isac_imu_fusion.radio.roster import Roster
 
 _RESTART_NS = 100_000_000  # time that runs back further than this starts a new recording
-_NOTHING = no_paths(np.empty(0, np.int64))
+_NOTHING = Frames.without_paths(np.empty(0, np.int64))
 
 
 class FrontEnd:
@@ -90,7 +90,7 @@ class FrontEnd:
             used = (np.isfinite(block.channel) & (block.channel != 0)).any(axis=0)
             if used.sum() < MIN_SUBCARRIERS:
                 self._counts["damaged_frames"] += len(block)
-                return no_paths(block.stamp_ns)
+                return Frames.without_paths(block.stamp_ns)
             self._frequencies = block.frequencies.copy()
             band = Band(block.frequencies, used)
             self._extractor = Extractor(band, self._settings, self._roster, self._counts)
