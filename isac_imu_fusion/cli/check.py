@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import shutil
+import sys
 import textwrap
 
 from isac_imu_fusion.cli.input_options import add_input_options, input_settings, inputs_from
@@ -66,7 +67,7 @@ def _print(section: Section) -> None:
         *(("PROBLEM", text) for text in section.problems),
     ]
     # Wrapped only on a terminal, so that a finding stays one line for grep.
-    width = shutil.get_terminal_size(fallback=(10_000, 0)).columns
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
     for label, text in lines:
         start = f"  {label:<{_LABEL_WIDTH}} "
         indent = " " * len(start)
