@@ -20,8 +20,6 @@ def measure(options: argparse.Namespace) -> list[Figure]:
     figures = []
     with Run({"duration": 0.0}, time_scale=options.time_scale) as run:
         run.nodes["simulator"]["wait_for"] = "imu/data@fusion,truth@watcher"
-        # Or the rows of its first frames would go unheard, and recovery would seem to take no time.
-        run.nodes["fusion"]["output.wait_for"] = "motion@watcher,doppler@watcher"
         run.start()
         _estimated_stretch(run, 0, options.seconds)
         for victim in ("fusion", "simulator"):

@@ -9,7 +9,7 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io import topics
 from isac_imu_fusion.nodes import launching
 from isac_imu_fusion.nodes.launching import RecordOptions, ViewerOptions
-from isac_imu_fusion.nodes.pipeline import awaited, changed_settings
+from isac_imu_fusion.nodes.pipeline import awaited, changed_settings, in_chain
 from isac_imu_fusion.nodes.sensor_options import SensorOptions
 
 
@@ -29,15 +29,16 @@ def _actions(given: dict[str, str]) -> list[object]:
     settings = options.settings(Settings(), launching.settings_among(given))
     parameters = {**changed_settings(settings), "use_sim_time": options.use_sim_time}
 
-    actions = []
+    actions, listeners = [], []
     if options.record:
         ours = options.estimates()
         shared = (topics.PATHS, topics.TF, topics.DIAGNOSTICS)
         others = sorted({*options.sources(), *map(options.absolute, shared)})
         recorder, actions = launching.recorder(options, settings, ours, others)
-        parameters["output.wait_for"] = ",".join(awaited(recorder, ours.values()))
+        listeners = awaited(recorder, ours.values())
     for name in options.node_names():
-        actions.append(launching.node(name, namespace, parameters, remappings=options.remappings()))
+        chained = in_chain(name, parameters, listeners)
+        actions.append(launching.node(name, namespace, chained, remappings=options.remappings()))
     _, viewers = launching.viewers(
         options, namespace, parameters, options.base_frame(settings), options.remappings()
     )

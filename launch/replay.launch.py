@@ -10,7 +10,7 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io import topics
 from isac_imu_fusion.nodes import launching, rosbag_commands
 from isac_imu_fusion.nodes.launching import RecordOptions, ViewerOptions, pick
-from isac_imu_fusion.nodes.pipeline import awaited, changed_settings
+from isac_imu_fusion.nodes.pipeline import awaited, changed_settings, in_chain
 from isac_imu_fusion.nodes.process import READY
 from isac_imu_fusion.nodes.replay_options import ReplayOptions
 
@@ -36,16 +36,18 @@ def _actions(given: dict[str, str]) -> list[object]:
         f"{name}@{options.node_names()[-1] if name == radio else 'fusion'}"
         for name in options.sources()
     ]
-    actions = []
+    actions, listeners = [], []
     recording = replace(pick(RecordOptions, given), bag=given.get("new_bag", ""))
     if recording.record:
         recorded = {**played, **options.estimates()}
         recorder, actions = launching.recorder(recording, settings, recorded, ["/diagnostics"])
-        parameters["output.wait_for"] = ",".join(awaited(recorder, topics.OUTPUTS))
+        listeners = awaited(recorder, topics.OUTPUTS)
         wait_for += [f"{name}@{recorder}" for name in played]
 
     nodes = [
-        launching.node(name, namespace, parameters, remappings=options.remappings())
+        launching.node(
+            name, namespace, in_chain(name, parameters, listeners), remappings=options.remappings()
+        )
         for name in options.node_names()
     ]
     has_truth = options.absolute(topics.TRUTH) in held
@@ -64,6 +66,6 @@ def _actions(given: dict[str, str]) -> list[object]:
         return unstarted.pop() if unstarted and READY.encode() in event.text else None
 
     ready = OnProcessIO(
-        target_action=nodes[0], on_stdout=play_when_ready, on_stderr=play_when_ready
+        target_action=nodes[-1], on_stdout=play_when_ready, on_stderr=play_when_ready
     )
     return [RegisterEventHandler(ready), *actions, *nodes, *viewers]

@@ -27,5 +27,5 @@ class OutputSettings(Group):
         1.0, "s", "An input topic is reported as silent after this long.", low=0.01, high=3600.0
     )
     wait_for: str = setting(
-        "", "", "Subscriptions to wait for before estimating, as topic or topic@node, ..."
+        "", "", "Subscriptions to wait for before reading the inputs, as topic or topic@node, ..."
     )

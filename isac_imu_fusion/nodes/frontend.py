@@ -12,12 +12,13 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.io import topics
 from isac_imu_fusion.io.messages import decode_channel, encode_header, encode_paths
-from isac_imu_fusion.nodes.audience import await_delivery
+from isac_imu_fusion.nodes.audience import Audience, await_delivery
 from isac_imu_fusion.nodes.base import Every, SteppedNode
 from isac_imu_fusion.nodes.diagnostics import OK, WARN
 from isac_imu_fusion.nodes.inbox import Inbox
 from isac_imu_fusion.nodes.outlet import Outlets
 from isac_imu_fusion.nodes.parameters import load_parameters
+from isac_imu_fusion.nodes.process import READY
 from isac_imu_fusion.nodes.queues import depth_of
 from isac_imu_fusion.radio.frontend import FrontEnd, describe_faults
 
@@ -34,7 +35,10 @@ class FrontendNode(SteppedNode):
         self._front_end = FrontEnd(settings)
         self._outlets = Outlets(self, [topics.PATHS, topics.DIAGNOSTICS])
         channel = topics.CHANNEL
-        self._inbox = Inbox(self, channel.name, channel.type, depth=depth_of(channel))
+        self._inbox = Inbox(
+            self, channel.name, channel.type, depth=depth_of(channel), deferred=True
+        )
+        self._audience = Audience(self, settings.output.wait_for)
         self._diagnostics_timer = Every(_DIAGNOSTICS_PERIOD)
         self._frame_id = self._refusal = ""
         self._sent = 0
@@ -42,9 +46,13 @@ class FrontendNode(SteppedNode):
         self._losses: Counter[str] = Counter()
         self._reported: Counter[str] = Counter()
         self._logged: set[str] = set()
-        self.get_logger().info(f"taking paths from {self._inbox.topic}")
+        self._listening = False
 
     def step(self) -> None:
+        if not self._listening:
+            if self._audience.ready():
+                self._listen()
+            return
         self._take()
         if self._silent:
             self._publish(self._front_end.finish())
@@ -90,6 +98,11 @@ class FrontendNode(SteppedNode):
     @property
     def _silent(self) -> bool:
         return time.monotonic() - self._inbox.heard_at > self._settings.output.silence_timeout
+
+    def _listen(self) -> None:
+        self._inbox.open()
+        self._listening = True
+        self.get_logger().info(f"{READY} {self._inbox.topic}")
 
     def _take(self) -> None:
         by_arrival = self._settings.stream.stamp_source == "arrival"

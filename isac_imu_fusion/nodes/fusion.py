@@ -65,13 +65,12 @@ class FusionNode(SteppedNode):
         self._unprocessed = False
         self._period_ns, self._estimated_ns = to_ns(1.0 / output.rate), 0
         self._idle_poll = Every(_IDLE_POLL_PERIOD)
-        self.get_logger().info(
-            f"{settings.estimator} estimator, {_execution()}, "
-            f"{READY} {self._sensors.paths.topic} and {self._sensors.imu.topic}"
-        )
+        self._listening = False
 
     def step(self) -> None:
-        if not self._audience.ready():
+        if not self._listening:
+            if self._audience.ready():
+                self._listen()
             return
         self._unprocessed |= self._sensors.feed()
         busy = time.monotonic() - self._sensors.paths.heard_at < self._output.silence_timeout
@@ -91,6 +90,14 @@ class FusionNode(SteppedNode):
         self._publish(self._stream.finish())
         self.report()
         await_delivery(self.publishers, timeout=0.5)
+
+    def _listen(self) -> None:
+        self._sensors.subscribe()
+        self._listening = True
+        self.get_logger().info(
+            f"{self._stream.settings.estimator} estimator, {_execution()}, "
+            f"{READY} {self._sensors.paths.topic} and {self._sensors.imu.topic}"
+        )
 
     def _poll_is_due(self) -> bool:
         """A poll has a fixed cost, so frames that would not be published wait for one that is."""

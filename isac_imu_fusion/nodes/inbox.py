@@ -34,7 +34,7 @@ class Inbox:
 
     A reliable subscription loses nothing but cannot hear a best-effort publisher, nor a latched one
     a volatile publisher. So one that hears anybody is added when such a publisher appears. With
-    `raw`, messages are serialised bytes.
+    `raw`, messages are serialised bytes. A `deferred` inbox subscribes only when it is opened.
     """
 
     def __init__(
@@ -46,6 +46,7 @@ class Inbox:
         depth: int = DEPTH,
         latched: bool = False,
         raw: bool = False,
+        deferred: bool = False,
     ) -> None:
         self._node = node
         self._name = topic
@@ -53,13 +54,20 @@ class Inbox:
         self._depth = depth
         self._raw = raw
         self._latched = latched
-        self._subscriptions = [self._subscribe(reliable(depth, latched=latched))]
+        self._subscriptions: list[Any] = []
         self._survey, self._first_survey = Every(_SURVEY_PERIOD), Every(_FIRST_SURVEY_PERIOD)
         self._heard_once: dict[int, int] = {}  # source time -> the subscription that had it
         self._last_take_ns = time.time_ns()
-        self.topic: str = self._subscriptions[0].topic_name  # resolved and remapped
+        self.topic: str = node.resolve_topic_name(topic)  # and remapped
         self.received = 0
         self.heard_at = time.monotonic()  # when a message was last taken; at first, now
+        if not deferred:
+            self.open()
+
+    def open(self) -> None:
+        """Subscribe. Silence counts from here."""
+        self._subscriptions = [self._subscribe(reliable(self._depth, latched=self._latched))]
+        self._last_take_ns, self.heard_at = time.time_ns(), time.monotonic()
 
     def take(self) -> list[Any]:
         """The messages that have arrived since the last call."""

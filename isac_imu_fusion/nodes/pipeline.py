@@ -7,7 +7,7 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -93,15 +93,16 @@ class SimulatedRun:
         absent = (topics.CLOCK, *([] if self.radio == topics.CHANNEL else [topics.CHANNEL]))
         return [topic for topic in topics.ALL if topic not in absent]
 
-    def nodes(self, listeners: Iterable[str] = ()) -> dict[str, dict[str, Any]]:
-        """Each node's parameters. The simulator also waits for `listeners` (see `awaited`)."""
+    def nodes(self, listeners: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
+        """Each node's parameters. All of them wait for `listeners` (see `awaited`)."""
         fusion = {**changed_settings(self.settings), "use_sim_time": self.simulated_time}
         inputs = (topics.PATHS, topics.IMU, topics.MAGNETIC, topics.GNSS)
         wait_for = [*awaited("fusion", inputs), *listeners]
-        nodes = {"fusion": fusion}
+        names = ["fusion"]
         if self.radio == topics.CHANNEL:
-            nodes["frontend"] = fusion
+            names.append("frontend")
             wait_for += awaited("frontend", [topics.CHANNEL])
+        nodes = {name: in_chain(name, fusion, listeners) for name in names}
         return {**nodes, "simulator": {**self._simulator, "wait_for": ",".join(wait_for)}}
 
 
@@ -113,6 +114,17 @@ def run_name() -> str:
 def awaited(node: str, subscriptions: Iterable[Topic]) -> list[str]:
     """Entries for a source's `wait_for`."""
     return [f"{topic.name}@{node}" for topic in subscriptions]
+
+
+def in_chain(name: str, parameters: Mapping[str, Any], listeners: Iterable[str]) -> dict[str, Any]:
+    """The parameters with which `fusion` or `frontend` subscribes only once it is listened to.
+
+    Each pair of DDS processes finds each other on its own, at times seconds after the other pairs.
+    So it is not enough that the source sees the listeners.
+    """
+    downstream = awaited("fusion", [topics.PATHS]) if name == "frontend" else []
+    entries = [parameters.get("output.wait_for", ""), *downstream, *listeners]
+    return {**parameters, "output.wait_for": ",".join(filter(None, entries))}
 
 
 def changed_settings(settings: Settings) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from isac_imu_fusion.core.errors import FusionError
 
 NODES = ("simulator", "frontend", "fusion", "markers")
-READY = "listening on"  # the fusion node logs this once it has subscribed
+READY = "listening on"  # the fusion node and the front end log this once they have subscribed
 
 
 def on_stop_signal(action: Callable[[], object]) -> None:

@@ -30,21 +30,24 @@ class Sensors:
             node, topics.TF_STATIC.name, topics.TF_STATIC.type, depth=100, latched=True
         )
         self.paths, self.imu, self._magnetic, self._gnss = (
-            Inbox(node, topic.name, topic.type)
+            Inbox(node, topic.name, topic.type, deferred=True)
             for topic in (topics.PATHS, topics.IMU, topics.MAGNETIC, topics.GNSS)
         )
         self._tree = TransformTree()
         self._imu_frame: str | None = None
         self._tf_deadline = 0.0
-        self._first_feed_ns = 0
         self.mount = "imu.mount_rpy"  # where the mounting comes from
         self.malformed = ""  # what was wrong with the last message that was skipped
         self.newest_frame_ns = 0
         self.oldest_arrival_ns = 0  # of the radio messages last handed over
 
+    def subscribe(self) -> None:
+        """Start listening, which lets a source that waits for this node begin."""
+        for inbox in (self.paths, self.imu, self._magnetic, self._gnss):
+            inbox.open()
+
     def feed(self) -> bool:
         """Pass on the new messages, and say whether there were any."""
-        self._first_feed_ns = self._first_feed_ns or time.time_ns()
         # The radio goes first, so that the other sensors are at least as fresh.
         batches = self.paths.take_timed()
         imu = self.imu.take_timed()
@@ -70,7 +73,7 @@ class Sensors:
 
     def _add_batches(self, batches: list[tuple[Any, int]]) -> None:
         now_ns = time.time_ns()
-        overloaded = now_ns - max(batches[0][1], self._first_feed_ns) > self._max_wait_ns
+        overloaded = now_ns - batches[0][1] > self._max_wait_ns
         shed_before_ns = min(now_ns - _KEPT_SHARE * self._max_wait_ns, batches[-1][1])
         self.oldest_arrival_ns = batches[0][1]
         for message, arrival_ns in batches:
