@@ -49,6 +49,14 @@ def read_out(array):
     return layer(array, "read-out")[0].text
 
 
+def drawn_with_truth(heard):
+    """The drawings with an estimate whose truth was heard too: topics may connect at any time."""
+    truth_at = {complex(truth.tx_x, truth.tx_y): truth for truth in heard[topics.TRUTH]}
+    shown = [array for array in heard[MARKERS] if ", true" in read_out(array)]
+    pairs = [(a, truth_at.get(point(layer(a, "devices")[0].pose.position))) for a in shown]
+    return [(array, truth) for array, truth in pairs if truth]
+
+
 @pytest.fixture(scope="module")
 def heard(context, tmp_path_factory):
     """What the three nodes publish in a namespace, by topic."""
@@ -64,7 +72,7 @@ def heard(context, tmp_path_factory):
 
         def enough():
             assert not processes.ended()
-            shown = [a for a in probe.heard[MARKERS] if ", true" in read_out(a)]
+            shown = [array for array, _ in drawn_with_truth(probe.heard)]
             looks = {marker.color.a for array in shown for marker in layer(array, "scatterers")}
             tracked = len(probe.heard[topics.MOTION]) > 50
             return all(probe.heard.values()) and tracked and len(shown) > 5 and len(looks) == 2
@@ -124,10 +132,7 @@ def test_the_layouts_splitters_count_their_children():
 
 
 def test_the_scene_is_drawn_where_the_truth_has_it(heard):
-    truth_at = {complex(truth.tx_x, truth.tx_y): truth for truth in heard[topics.TRUTH]}
-    shown = [array for array in heard[MARKERS] if ", true" in read_out(array)]
-    pairs = [(a, truth_at.get(point(layer(a, "devices")[0].pose.position))) for a in shown]
-    pairs = [(array, truth) for array, truth in pairs if truth]
+    pairs = drawn_with_truth(heard)
     assert pairs
     for array, truth in pairs:
         assert len({(marker.ns, marker.id) for marker in array.markers}) == len(array.markers)
