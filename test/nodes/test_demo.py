@@ -14,7 +14,7 @@ from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.io import topics
 from isac_imu_fusion.io.params import settings_path
 from isac_imu_fusion.nodes.children import node_command
-from isac_imu_fusion.nodes.pipeline import awaited, orphan_guard
+from isac_imu_fusion.nodes.pipeline import awaited, in_chain, orphan_guard
 from isac_imu_fusion.nodes.rosbag_commands import OUR_COMMAND
 
 pytestmark = pytest.mark.ros
@@ -65,10 +65,11 @@ def test_the_demo_reports_and_records_and_its_replay_gives_the_same_estimates(
 
     listened = (topics.MOTION, topics.DOPPLER)
     with Probe(context, namespace, listened) as probe:
-        fusion = node_command("fusion", {"use_sim_time": True}, namespace)
+        parameters = in_chain("fusion", {"use_sim_time": True}, awaited("probe", listened))
+        fusion = node_command("fusion", parameters, namespace)
         processes.start("fusion", [*fusion, "--params-file", str(settings_path(bag))])
-        absolute = [t._replace(name=t.resolved(namespace)) for t in (topics.GNSS, topics.MOTION)]
-        wait_for = ",".join([*awaited("fusion", absolute[:1]), *awaited("probe", absolute[1:])])
+        inputs = (topics.PATHS, topics.IMU, topics.MAGNETIC, topics.GNSS)
+        wait_for = ",".join(f"{topic.resolved(namespace)}@fusion" for topic in inputs)
         options = ["--no-estimates", "--clock", "--rate", "2", "--wait-for", wait_for]
         assert processes.start("play", [*OUR_COMMAND, "play", str(bag), *options]).wait() == 0
         processes.stop()
