@@ -1,4 +1,4 @@
-"""The Fast DDS profile of our processes, for prompt discovery and repeats of lost messages."""
+"""The Fast DDS profile of our processes, which has lost messages sent again promptly."""
 
 from __future__ import annotations
 
