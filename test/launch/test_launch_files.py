@@ -27,6 +27,7 @@ pytestmark = [
 CHECKOUT = Path(__file__).resolve().parents[2]
 ESTIMATES = (topics.MOTION, topics.DOPPLER)
 PATIENT = "output.max_wait:=3600"  # keeps a busy machine from shedding frames
+HEARD = "output.wait_for:=motion@probe,doppler@probe"  # or the probe may miss the first estimates
 
 
 def command(name, *words, **arguments):
@@ -94,7 +95,7 @@ def test_a_recorded_run_replays_to_the_same_estimates(probe, tmp_path):
     run = {"duration": 1, "estimator": "reference", "namespace": probe.namespace}
     results = []
     for name, arguments in (("simulation", run), ("replay", {"new_bag": new_bag})):
-        code, output = finished(name, PATIENT, bag=bag, record="true", **arguments)
+        code, output = finished(name, PATIENT, HEARD, bag=bag, record="true", **arguments)
         assert code == 0 and "died" not in output and "Traceback" not in output, output
         probe.until(lambda: min(map(len, probe.heard.values())) >= 100)
         results.append(probe.estimates())
@@ -106,7 +107,7 @@ def test_a_recorded_run_replays_to_the_same_estimates(probe, tmp_path):
 
 def test_the_waveform_radio_adds_the_front_end(probe):
     run = {"radio": "waveform", "duration": 0.5, "namespace": probe.namespace}
-    code, output = finished("simulation", PATIENT, **run)
+    code, output = finished("simulation", PATIENT, HEARD, **run)
     assert code == 0 and "frontend" in output and "died" not in output, output
     probe.until(lambda: len(probe.heard[topics.MOTION]) >= 45)
 
@@ -130,6 +131,6 @@ def test_own_sensors_on_their_own_topic_and_no_orphan(probe, processes, number):
 @pytest.mark.skipif(shutil.which("rviz2") is not None, reason="RViz is installed")
 def test_a_missing_viewer_gets_a_message_and_the_run_goes_on(probe):
     run = {"rviz": "true", "duration": 0.5, "namespace": probe.namespace}
-    code, output = finished("simulation", PATIENT, **run)
+    code, output = finished("simulation", PATIENT, HEARD, **run)
     assert code == 0 and "RViz is not installed" in output and "markers" in output
     probe.until(lambda: len(probe.heard[topics.DOPPLER]) >= 45)
