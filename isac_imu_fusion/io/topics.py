@@ -36,6 +36,7 @@ TF = Topic("/tf", "tf2_msgs/msg/TFMessage")
 TF_STATIC = Topic("/tf_static", "tf2_msgs/msg/TFMessage", latched=True)
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock")
 
+FUSED = (PATHS, IMU, MAGNETIC, GNSS)  # the measurements that the fusion node reads
 INPUTS = (PATHS, CHANNEL, IMU, MAGNETIC, GNSS, TF_STATIC)
 OUTPUTS = (DOPPLER, MOTION, TWIST, TWIST_WITH_COVARIANCE, ODOMETRY, DIAGNOSTICS)
 ALL = (*INPUTS, TRUTH, TRUTH_TWIST, *OUTPUTS, TF, CLOCK)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rclpy.duration import Duration
@@ -21,8 +21,12 @@ _PATIENCE = 10.0  # s before saying what is missing
 class Audience:
     """Awaited subscriptions, given as `topic` or `topic@node` with commas between them."""
 
-    def __init__(self, node: Node, awaited: str) -> None:
+    def __init__(
+        self, node: Node, awaited: str, on_ready: Callable[[], None] = lambda: None
+    ) -> None:
         self._node = node
+        self._on_ready = on_ready
+        self._ready = False
         self._awaited: list[tuple[str, str]] = []
         for entry in awaited.replace(",", " ").split():
             topic, _, name = entry.partition("@")
@@ -36,7 +40,13 @@ class Audience:
         self._told: list[str] = []
 
     def ready(self) -> bool:
-        """Whether all of them are connected, or once were."""
+        """Whether all of them are connected, or once were. The first yes calls `on_ready`."""
+        if not self._ready and self._settled():
+            self._ready = True
+            self._on_ready()
+        return self._ready
+
+    def _settled(self) -> bool:
         if not self._awaited:
             return True
         if not self._survey.due():
@@ -50,9 +60,7 @@ class Audience:
             return False
         if self._complete_since is None:
             self._complete_since = now
-        if now - self._complete_since >= _SETTLE:
-            self._awaited = []
-        return not self._awaited
+        return now - self._complete_since >= _SETTLE
 
     def _missing(self) -> list[str]:
         ours = {publisher.topic_name: publisher for publisher in self._node.publishers}

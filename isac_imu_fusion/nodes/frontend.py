@@ -38,7 +38,7 @@ class FrontendNode(SteppedNode):
         self._inbox = Inbox(
             self, channel.name, channel.type, depth=depth_of(channel), deferred=True
         )
-        self._audience = Audience(self, settings.output.wait_for)
+        self._audience = Audience(self, settings.output.wait_for, on_ready=self._listen)
         self._diagnostics_timer = Every(_DIAGNOSTICS_PERIOD)
         self._frame_id = self._refusal = ""
         self._sent = 0
@@ -46,12 +46,9 @@ class FrontendNode(SteppedNode):
         self._losses: Counter[str] = Counter()
         self._reported: Counter[str] = Counter()
         self._logged: set[str] = set()
-        self._listening = False
 
     def step(self) -> None:
-        if not self._listening:
-            if self._audience.ready():
-                self._listen()
+        if not self._audience.ready():
             return
         self._take()
         if self._silent:
@@ -101,7 +98,6 @@ class FrontendNode(SteppedNode):
 
     def _listen(self) -> None:
         self._inbox.open()
-        self._listening = True
         self.get_logger().info(f"{READY} {self._inbox.topic}")
 
     def _take(self) -> None:

@@ -57,7 +57,7 @@ class FusionNode(SteppedNode):
         self._outlets = Outlets(
             self, [*topics.OUTPUTS, *([topics.TF] if output.publish_tf else [])]
         )
-        self._audience = Audience(self, output.wait_for)
+        self._audience = Audience(self, output.wait_for, on_ready=self._listen)
         self.create_service(Trigger, "~/reset", self._reset)
         self._sensors = Sensors(self, self._stream, self._base_frame)
         self._diagnostics = Diagnostics(self, self._stream, self._sensors)
@@ -65,12 +65,9 @@ class FusionNode(SteppedNode):
         self._unprocessed = False
         self._period_ns, self._estimated_ns = to_ns(1.0 / output.rate), 0
         self._idle_poll = Every(_IDLE_POLL_PERIOD)
-        self._listening = False
 
     def step(self) -> None:
-        if not self._listening:
-            if self._audience.ready():
-                self._listen()
+        if not self._audience.ready():
             return
         self._unprocessed |= self._sensors.feed()
         busy = time.monotonic() - self._sensors.paths.heard_at < self._output.silence_timeout
@@ -93,7 +90,6 @@ class FusionNode(SteppedNode):
 
     def _listen(self) -> None:
         self._sensors.subscribe()
-        self._listening = True
         self.get_logger().info(
             f"{self._stream.settings.estimator} estimator, {_execution()}, "
             f"{READY} {self._sensors.paths.topic} and {self._sensors.imu.topic}"

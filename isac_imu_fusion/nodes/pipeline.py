@@ -96,8 +96,7 @@ class SimulatedRun:
     def nodes(self, listeners: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
         """Each node's parameters. All of them wait for `listeners` (see `awaited`)."""
         fusion = {**changed_settings(self.settings), "use_sim_time": self.simulated_time}
-        inputs = (topics.PATHS, topics.IMU, topics.MAGNETIC, topics.GNSS)
-        wait_for = [*awaited("fusion", inputs), *listeners]
+        wait_for = [*awaited("fusion", topics.FUSED), *listeners]
         names = ["fusion"]
         if self.radio == topics.CHANNEL:
             names.append("frontend")

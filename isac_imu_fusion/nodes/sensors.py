@@ -30,8 +30,7 @@ class Sensors:
             node, topics.TF_STATIC.name, topics.TF_STATIC.type, depth=100, latched=True
         )
         self.paths, self.imu, self._magnetic, self._gnss = (
-            Inbox(node, topic.name, topic.type, deferred=True)
-            for topic in (topics.PATHS, topics.IMU, topics.MAGNETIC, topics.GNSS)
+            Inbox(node, topic.name, topic.type, deferred=True) for topic in topics.FUSED
         )
         self._tree = TransformTree()
         self._imu_frame: str | None = None

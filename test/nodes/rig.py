@@ -15,7 +15,6 @@ from isac_imu_fusion.simulation.simulator import Simulator
 
 START_NS = 1_700_000_000 * 10**9
 MS = 1_000_000
-SENSORS = (topics.PATHS, topics.IMU, topics.MAGNETIC, topics.GNSS)
 
 
 @functools.cache
@@ -55,7 +54,7 @@ def encoded(chunk, imu_frame="imu_link", first_sequence=0):
 class Rig(Probe):
     """The absolute topics are remapped into the namespace, away from other tests."""
 
-    def __init__(self, context, settings, parameters=None, sensors=SENSORS):
+    def __init__(self, context, settings, parameters=None, sensors=topics.FUSED):
         namespace = fresh_namespace()
         private = ["--ros-args"]
         for topic in (topics.TF, topics.TF_STATIC, topics.DIAGNOSTICS, topics.CLOCK):

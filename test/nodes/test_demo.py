@@ -68,8 +68,7 @@ def test_the_demo_reports_and_records_and_its_replay_gives_the_same_estimates(
         parameters = in_chain("fusion", {"use_sim_time": True}, awaited("probe", listened))
         fusion = node_command("fusion", parameters, namespace)
         processes.start("fusion", [*fusion, "--params-file", str(settings_path(bag))])
-        inputs = (topics.PATHS, topics.IMU, topics.MAGNETIC, topics.GNSS)
-        wait_for = ",".join(f"{topic.resolved(namespace)}@fusion" for topic in inputs)
+        wait_for = ",".join(f"{topic.resolved(namespace)}@fusion" for topic in topics.FUSED)
         options = ["--no-estimates", "--clock", "--rate", "2", "--wait-for", wait_for]
         assert processes.start("play", [*OUR_COMMAND, "play", str(bag), *options]).wait() == 0
         processes.stop()

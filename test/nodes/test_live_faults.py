@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from live import assert_same_estimates, counts_of, doppler_error, offline, values_of, wait_until
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rig import MS, SENSORS, START_NS, encoded, scene, shifted
+from rig import MS, START_NS, encoded, scene, shifted
 from sensor_msgs.msg import Imu
 
 from isac_imu_fusion.core.records import PathKind
@@ -86,10 +86,10 @@ def test_silence_is_reported_by_topic_name_with_the_likely_cause(rig):
 @pytest.mark.parametrize("clock", ["absent", "late and coarse"])
 def test_simulated_time_never_blocks(rig, clock):
     settings, chunk = scene()
-    sent, sensors = encoded(chunk), SENSORS
+    sent, sensors = encoded(chunk), topics.FUSED
     if clock != "absent":
         sent.insert(500, (topics.CLOCK, {"clock": encode_time(42 * 10**9)}))
-        sensors = (*SENSORS, topics.CLOCK)
+        sensors = (*topics.FUSED, topics.CLOCK)
     node = rig(settings, {"use_sim_time": True}, sensors)
     node.send(sent)
     assert len(node.heard[topics.DOPPLER]) > 55
@@ -244,7 +244,7 @@ def test_a_turned_imu_gives_the_upright_result(rig, rpy, frame, source):
     to_body = matrix_from_rpy(rpy)
     turned = with_imu(chunk, gyro=chunk.imu.gyro @ to_body, accel=chunk.imu.accel @ to_body)
     if source == "tf":
-        node = rig(settings, {"output.prefix_frames": False}, (*SENSORS, topics.TF_STATIC))
+        node = rig(settings, {"output.prefix_frames": False}, (*topics.FUSED, topics.TF_STATIC))
         links = [
             encode_transform(0, "base_link", "bracket"),
             encode_transform(0, "bracket", "imu_link", rpy=rpy),
