@@ -11,8 +11,8 @@ from typing import NamedTuple
 from isac_imu_fusion.core.errors import FusionError
 from isac_imu_fusion.core.jit import DISABLE_VARIABLE
 from isac_imu_fusion.estimation.warmup import warm_up
+from isac_imu_fusion.launching.children import confine_to_this_machine
 from isac_imu_fusion.nodes.base import ros_session
-from isac_imu_fusion.nodes.children import confine_to_this_machine
 
 
 class Figure(NamedTuple):

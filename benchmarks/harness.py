@@ -12,16 +12,17 @@ import numpy as np
 from figures import Figure
 
 from isac_imu_fusion.core.errors import FusionError
-from isac_imu_fusion.core.estimates import Estimates, Truth
+from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.evaluation.metrics import Summary
-from isac_imu_fusion.evaluation.report import Report
-from isac_imu_fusion.io.result_messages import Decimator
+from isac_imu_fusion.io.messages.results import Decimator
+from isac_imu_fusion.launching.children import Children, node_command
+from isac_imu_fusion.launching.pipeline import SimulatedRun, SimulationOptions, awaited
 from isac_imu_fusion.nodes import watcher
 from isac_imu_fusion.nodes.base import Every
-from isac_imu_fusion.nodes.children import Children, node_command
-from isac_imu_fusion.nodes.pipeline import SimulatedRun, SimulationOptions, awaited
+from isac_imu_fusion.report.report import Report
 from isac_imu_fusion.simulation.simulator import Simulator
 
 _STALL = 120.0  # s without truth, after which a run is given up

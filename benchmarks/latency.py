@@ -7,7 +7,7 @@ from figures import Figure, main
 from harness import Run
 from tap import Tap, latencies_ms
 
-from isac_imu_fusion.io import topics
+from isac_imu_fusion.io.messages import topics
 
 
 def measure(options: argparse.Namespace) -> list[Figure]:

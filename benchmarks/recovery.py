@@ -7,7 +7,8 @@ import numpy as np
 from figures import Figure, main
 from harness import Run
 
-from isac_imu_fusion.core.estimates import Estimates, Status, Truth
+from isac_imu_fusion.core.estimates import Estimates, Status
+from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
 from isac_imu_fusion.evaluation.metrics import align
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from isac_imu_fusion.core.arrays import Ints
 from isac_imu_fusion.core.units import NS_PER_S
-from isac_imu_fusion.io.topics import Topic
+from isac_imu_fusion.io.messages.topics import Topic
 from isac_imu_fusion.nodes.outlet import message_class, reliable
 
 

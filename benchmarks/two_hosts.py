@@ -16,8 +16,8 @@ from figures import Figure, main
 from harness import Run
 from tap import Tap, latencies_ms
 
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.nodes.children import Children
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.launching.children import Children
 
 _INSIDE = "ISAC_IMU_FUSION_OUTER_NETWORK"
 _LOSS = """

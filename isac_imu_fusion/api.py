@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isac_imu_fusion.core.errors import FusionError
-from isac_imu_fusion.core.estimates import Estimates, Truth
+from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.records import (
     Frames,
     GnssVelocities,
@@ -23,12 +23,13 @@ from isac_imu_fusion.core.records import (
     Series,
 )
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.feed import fuse_batches
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.evaluation.metrics import Summary, score, summarise
 from isac_imu_fusion.evaluation.runs import START_NS, received_chunks
-from isac_imu_fusion.io import csv_readers
+from isac_imu_fusion.io.csv import readers as csv_readers
 from isac_imu_fusion.io.params import load_settings
 from isac_imu_fusion.simulation.chunk import Chunk
 from isac_imu_fusion.simulation.scenario import Scenario, load_scenario

@@ -6,11 +6,11 @@ from launch import LaunchDescription
 
 from isac_imu_fusion.core.declare import setting
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.nodes import launching
-from isac_imu_fusion.nodes.launching import RecordOptions, ViewerOptions
-from isac_imu_fusion.nodes.pipeline import awaited, changed_settings, in_chain
-from isac_imu_fusion.nodes.sensor_options import SensorOptions
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.launching import actions as launching
+from isac_imu_fusion.launching.actions import RecordOptions, ViewerOptions
+from isac_imu_fusion.launching.pipeline import awaited, changed_settings, in_chain
+from isac_imu_fusion.launching.sensor_options import SensorOptions
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from launch.actions import RegisterEventHandler
 from launch.event_handlers import OnProcessIO
 
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.nodes import launching, rosbag_commands
-from isac_imu_fusion.nodes.launching import RecordOptions, ViewerOptions, pick
-from isac_imu_fusion.nodes.pipeline import awaited, changed_settings, in_chain
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.launching import actions as launching
+from isac_imu_fusion.launching import rosbag_commands
+from isac_imu_fusion.launching.actions import RecordOptions, ViewerOptions, pick
+from isac_imu_fusion.launching.pipeline import awaited, changed_settings, in_chain
+from isac_imu_fusion.launching.replay_options import ReplayOptions
 from isac_imu_fusion.nodes.process import READY
-from isac_imu_fusion.nodes.replay_options import ReplayOptions
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from launch import LaunchDescription
 
-from isac_imu_fusion.io.topics import MAP_FRAME
-from isac_imu_fusion.nodes import launching
-from isac_imu_fusion.nodes.launching import RecordOptions, ViewerOptions, pick
-from isac_imu_fusion.nodes.pipeline import SimulatedRun, SimulationOptions, awaited
+from isac_imu_fusion.io.messages.topics import MAP_FRAME
+from isac_imu_fusion.launching import actions as launching
+from isac_imu_fusion.launching.actions import RecordOptions, ViewerOptions, pick
+from isac_imu_fusion.launching.pipeline import SimulatedRun, SimulationOptions, awaited
 from isac_imu_fusion.nodes.simulator_settings import SimulatorSettings
 from isac_imu_fusion.simulation.scenario import Scenario, scenario_names
 

@@ -15,8 +15,8 @@ from isac_imu_fusion.cli.trial_options import add_trial_options, changes_from, c
 from isac_imu_fusion.evaluation.metrics import Score, Summary, summarise
 from isac_imu_fusion.evaluation.runs import Trial
 from isac_imu_fusion.evaluation.scenes import ROWS
-from isac_imu_fusion.evaluation.tables import DETAIL_COLUMNS, detail_cells, markdown, median_cell
 from isac_imu_fusion.evaluation.workers import score_trials
+from isac_imu_fusion.report.tables import DETAIL_COLUMNS, detail_cells, markdown, median_cell
 
 _Results = dict[str, dict[str, Summary]]  # by row, then by method
 

@@ -12,7 +12,7 @@ from isac_imu_fusion.core import jit
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.estimation.warmup import is_warm, warm_up
 from isac_imu_fusion.evaluation.speed import PARTS, one_core
-from isac_imu_fusion.evaluation.tables import markdown
+from isac_imu_fusion.report.tables import markdown
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,8 @@ import time
 
 from isac_imu_fusion.core import jit
 from isac_imu_fusion.estimation.warmup import is_warm, warm_up
-from isac_imu_fusion.io import csv_print, csv_scan
+from isac_imu_fusion.io.csv import printing as csv_print
+from isac_imu_fusion.io.csv import scan as csv_scan
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -13,17 +13,19 @@ import numpy as np
 from isac_imu_fusion.cli.options import add_force_option
 from isac_imu_fusion.cli.scenario_options import add_scenario_options, scenario_overrides
 from isac_imu_fusion.core.errors import FusionError, SettingsError
-from isac_imu_fusion.core.estimates import Estimates, Status, Truth
+from isac_imu_fusion.core.estimates import Estimates, Status
+from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.evaluation.metrics import Summary
-from isac_imu_fusion.evaluation.report import Report
 from isac_imu_fusion.io.output import check_output
 from isac_imu_fusion.io.params import settings_path, write_settings
-from isac_imu_fusion.nodes import rosbag_commands, watcher
+from isac_imu_fusion.launching import rosbag_commands
+from isac_imu_fusion.launching.children import Children, confine_to_this_machine, node_command
+from isac_imu_fusion.launching.pipeline import SimulatedRun, SimulationOptions, awaited, run_name
+from isac_imu_fusion.nodes import watcher
 from isac_imu_fusion.nodes.base import ros_session, spin
-from isac_imu_fusion.nodes.children import Children, confine_to_this_machine, node_command
-from isac_imu_fusion.nodes.pipeline import SimulatedRun, SimulationOptions, awaited, run_name
 from isac_imu_fusion.nodes.process import watch_stop_signals
+from isac_imu_fusion.report.report import Report
 
 _HEADINGS = (
     "             Doppler (Hz)                speed (m/s)    heading (deg)\n"

@@ -10,15 +10,16 @@ from pathlib import Path
 
 from isac_imu_fusion.cli.options import add_force_option, add_settings_options, settings_from
 from isac_imu_fusion.cli.progress import progress_bar
+from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import InputError, OutputError
-from isac_imu_fusion.core.records import ChannelFrames, Frames
+from isac_imu_fusion.core.records import Frames
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.bag_reader import BagReader
-from isac_imu_fusion.io.bag_records import bag_channel
-from isac_imu_fusion.io.channel_arrays import is_array_file
-from isac_imu_fusion.io.channel_files import read_channel
-from isac_imu_fusion.io.csv_writers import csv_writer
+from isac_imu_fusion.io.bags.reader import BagReader
+from isac_imu_fusion.io.bags.records import bag_channel
+from isac_imu_fusion.io.channels.arrays import is_array_file
+from isac_imu_fusion.io.channels.files import read_channel
+from isac_imu_fusion.io.csv.writers import csv_writer
+from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.output import check_output
 from isac_imu_fusion.io.read_log import ReadLog
 from isac_imu_fusion.radio.frontend import FrontEnd, describe_faults

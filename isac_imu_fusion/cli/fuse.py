@@ -28,12 +28,12 @@ from isac_imu_fusion.estimation.estimators import needs_imu
 from isac_imu_fusion.estimation.feed import fuse_batches
 from isac_imu_fusion.estimation.health import Health
 from isac_imu_fusion.estimation.stream import FusionStream
-from isac_imu_fusion.io.bag_writer import BagWriter
-from isac_imu_fusion.io.csv_writers import csv_writer
-from isac_imu_fusion.io.messages import stamp_of
+from isac_imu_fusion.io.bags.writer import BagWriter
+from isac_imu_fusion.io.csv.writers import csv_writer
+from isac_imu_fusion.io.messages.results import Decimator, encode_estimates
+from isac_imu_fusion.io.messages.sensors import stamp_of
 from isac_imu_fusion.io.output import check_output
 from isac_imu_fusion.io.path_classes import PathClasses, watch_classes
-from isac_imu_fusion.io.result_messages import Decimator, encode_estimates
 from isac_imu_fusion.io.sources import Inputs
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.io.bag_writer import BARE_SUFFIXES, STORAGES
+from isac_imu_fusion.io.bags.writer import BARE_SUFFIXES, STORAGES
 from isac_imu_fusion.io.params import read_parameters
 
 _OTHER_FORMATS = (".gz", ".zip", ".xls", ".xlsx", ".ods", ".json", ".parquet", ".npz", ".mat")

@@ -8,9 +8,9 @@ from itertools import groupby
 
 from isac_imu_fusion.core.declare import Spec
 from isac_imu_fusion.core.errors import SettingsError
-from isac_imu_fusion.core.reference import markdown_table, value_text
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io.params import format_settings
+from isac_imu_fusion.report.settings_table import markdown_table, value_text
 
 _INTRODUCTION = """\
 # Parameters

@@ -7,12 +7,12 @@ import sys
 from pathlib import Path
 
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.bag_reader import BagReader
+from isac_imu_fusion.io.bags.reader import BagReader
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.launching.rosbag_commands import Playback
 from isac_imu_fusion.nodes.base import ros_session, spin
 from isac_imu_fusion.nodes.player import PlayerNode
 from isac_imu_fusion.nodes.process import watch_stop_signals
-from isac_imu_fusion.nodes.rosbag_commands import Playback
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

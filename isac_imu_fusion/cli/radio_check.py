@@ -15,8 +15,8 @@ from isac_imu_fusion.evaluation.metrics import summarise
 from isac_imu_fusion.evaluation.radio_checks import classing, phase_noise
 from isac_imu_fusion.evaluation.runs import Trial
 from isac_imu_fusion.evaluation.scenes import SCENES, benchmark_scenario
-from isac_imu_fusion.evaluation.tables import markdown, median_cell
 from isac_imu_fusion.evaluation.workers import score_trials
+from isac_imu_fusion.report.tables import markdown, median_cell
 from isac_imu_fusion.simulation.scenario import Scenario
 
 _APART = {"min_path_separation": 6.0}  # m: 1.5 bins of the default band

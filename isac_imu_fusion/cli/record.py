@@ -10,10 +10,10 @@ from pathlib import Path
 
 from isac_imu_fusion.cli.options import add_force_option
 from isac_imu_fusion.core.errors import SettingsError
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.bag_writer import STORAGES, BagWriter
+from isac_imu_fusion.io.bags.writer import STORAGES, BagWriter
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.launching.pipeline import FusionOptions
 from isac_imu_fusion.nodes.base import ros_session, spin
-from isac_imu_fusion.nodes.pipeline import FusionOptions
 from isac_imu_fusion.nodes.process import watch_stop_signals
 from isac_imu_fusion.nodes.recorder import RecorderNode
 

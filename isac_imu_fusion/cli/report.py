@@ -19,10 +19,10 @@ from isac_imu_fusion.cli.options import add_force_option, add_settings_options
 from isac_imu_fusion.cli.progress import progress_bar
 from isac_imu_fusion.core.errors import InputError, SettingsError
 from isac_imu_fusion.core.units import NS_PER_S
-from isac_imu_fusion.evaluation.report import Report
-from isac_imu_fusion.evaluation.report.recording import Recording, in_time_order
 from isac_imu_fusion.io.output import check_output
 from isac_imu_fusion.io.sources import Inputs
+from isac_imu_fusion.report.recording import Recording, in_time_order
+from isac_imu_fusion.report.report import Report
 
 _BASELINES = ("reference", "isac_only", "imu_only")
 _OWN, _TRUTH = "", None  # the keys of the sources that are no baseline

@@ -13,9 +13,9 @@ from isac_imu_fusion.cli.progress import progress_bar
 from isac_imu_fusion.cli.scenario_options import add_scenario_options, scenario_from
 from isac_imu_fusion.core.errors import OutputError, SettingsError
 from isac_imu_fusion.core.units import NS_PER_S
-from isac_imu_fusion.io.bag_files import METADATA
-from isac_imu_fusion.io.bag_writer import BARE_SUFFIXES, BagWriter
-from isac_imu_fusion.io.csv_cells import Column
+from isac_imu_fusion.io.bags.files import METADATA
+from isac_imu_fusion.io.bags.writer import BARE_SUFFIXES, BagWriter
+from isac_imu_fusion.io.csv.cells import Column
 from isac_imu_fusion.io.output import check_output
 from isac_imu_fusion.io.params import PARAMS_NAME, settings_path, write_settings
 from isac_imu_fusion.io.simulated_run import TRUTH_NAME, SimulatedBag, folder_writer

@@ -15,10 +15,11 @@ from isac_imu_fusion.core.errors import FusionError, OutputError
 from isac_imu_fusion.evaluation.experiments import EXPERIMENTS
 from isac_imu_fusion.evaluation.runs import METHODS
 from isac_imu_fusion.evaluation.scenes import SCENES
-from isac_imu_fusion.evaluation.sweep import Series, Sweep, results_csv, results_markdown
+from isac_imu_fusion.evaluation.sweep import Series, Sweep
 from isac_imu_fusion.evaluation.sweep_journal import Journal
 from isac_imu_fusion.evaluation.timeline import Timeline
 from isac_imu_fusion.io.output import atomic_output, check_output, write_text
+from isac_imu_fusion.report.sweep_tables import results_csv, results_markdown
 
 _OUTPUTS = ("results.csv", "results.md", "experiments.png", "timeline.csv", "timeline.png")
 _DOTS_PER_INCH = 110
@@ -70,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _write(sweep: Sweep, results: dict[str, Series], folder: Path, force: bool) -> None:
-    from isac_imu_fusion.evaluation.plots import experiments_figure, timeline_figure
+    from isac_imu_fusion.report.plots import experiments_figure, timeline_figure
 
     texts = {"results.csv": results_csv(results), "results.md": results_markdown(results)}
     figures = {}

@@ -9,6 +9,7 @@ from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.jit import kernel
 
 TAU = 2.0 * math.pi
+ROUNDED_TURN = 6.2832  # a full turn as people round it; a larger angle was given in degrees
 Angle = TypeVar("Angle", float, Floats)
 
 

@@ -35,7 +35,8 @@ class Spec:
     @property
     def optional(self) -> bool:
         """Whether NaN is allowed, to mean unset."""
-        return isinstance(self.default, float) and math.isnan(self.default)
+        first = self.default[0] if isinstance(self.default, tuple) else self.default
+        return isinstance(first, float) and math.isnan(first)
 
     @property
     def allowed(self) -> str:

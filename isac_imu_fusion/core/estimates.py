@@ -1,4 +1,4 @@
-"""What estimators give, and the ground truth that it is compared with."""
+"""What estimators give."""
 
 from __future__ import annotations
 
@@ -9,9 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isac_imu_fusion.core.arrays import Bools, Bytes, Floats, Ints
-from isac_imu_fusion.core.records import Series
+from isac_imu_fusion.core.records import Series, fill_unknown, unknown
 
 NO_TARGET = -1
+
+_MAPPED = ("target_range", "target_bearing", "target_speed", "target_course", "rx_range")
+_OPTIONAL_SHAPES: dict[str, tuple[int, ...]] = {
+    **{name + suffix: () for name in _MAPPED for suffix in ("", "_std")},
+    **dict.fromkeys(("vertical_velocity", "roll_rate", "pitch_rate"), ()),
+    "velocity_covariance": (3, 3),
+    "rate_variance": (3,),
+}
 
 
 class Status(IntEnum):
@@ -47,6 +55,29 @@ class Estimates(Series):
     gyro_bias: Floats  # rad/s
     accel_bias: Floats  # m/s^2, with the share of gravity that tilt and slope add
     nis: Floats  # recent normalised innovation squared per degree of freedom; near 1 if consistent
+    target_range: Floats = unknown()  # m, horizontal, from the TX antenna
+    target_range_std: Floats = unknown()
+    target_bearing: Floats = unknown()  # rad, counter-clockwise from the TX->RX direction
+    target_bearing_std: Floats = unknown()
+    target_speed: Floats = unknown()  # m/s, horizontal, over the ground
+    target_speed_std: Floats = unknown()
+    target_course: Floats = unknown()  # rad, counter-clockwise from the TX->RX direction
+    target_course_std: Floats = unknown()
+    rx_range: Floats = unknown()  # m, horizontal
+    rx_range_std: Floats = unknown()
+    # The `target_id` of the direct path off the object that this path comes from. An echo by way
+    # of a wall or the ground has another's id here, and its own position is a mirror image.
+    object_id: Ints = unknown()
+    vertical_velocity: Floats = unknown()  # m/s along the body's z axis
+    roll_rate: Floats = unknown()  # rad/s about the body's x axis, less the estimated bias
+    pitch_rate: Floats = unknown()
+    velocity_covariance: Floats = unknown()  # [row, 3, 3] of forward, lateral and vertical velocity
+    rate_variance: Floats = unknown()  # [row, 3] of the roll, pitch and yaw rates
+
+    def __post_init__(self) -> None:
+        if self.object_id is None:
+            object.__setattr__(self, "object_id", self.target_id)
+        fill_unknown(self, len(self), **_OPTIONAL_SHAPES)
 
     @classmethod
     def of(cls, stamp_ns: ArrayLike, **columns: ArrayLike) -> Estimates:
@@ -58,30 +89,11 @@ class Estimates(Series):
             "ambiguous": np.False_,
             "scatterers": np.int64(0),
         }
+        blanks["object_id"] = blanks["target_id"]
+        columns.setdefault("object_id", columns.get("target_id", NO_TARGET))
         filled = {}
         for field in fields(cls)[1:]:
             blank = blanks.get(field.name, np.float64("nan"))
-            filled[field.name] = np.full(len(stamps), columns.pop(field.name, blank), blank.dtype)
+            shape = (len(stamps), *_OPTIONAL_SHAPES.get(field.name, ()))
+            filled[field.name] = np.full(shape, columns.pop(field.name, blank), blank.dtype)
         return cls(stamps, **filled, **columns)  # type: ignore[arg-type]
-
-
-@dataclass(frozen=True, eq=False)
-class Truth(Series):
-    """The simulated scene at each stamp. Positions are east and north in the map frame."""
-
-    tx_position: Floats  # [stamp, 2]
-    tx_yaw: Floats  # rad, of the body's x axis
-    forward_velocity: Floats  # m/s; negative in reverse
-    speed: Floats
-    heading: Floats
-    yaw_rate: Floats
-    gyro_bias: Floats  # about the body's z axis; NaN with a recorded IMU
-    accel_bias: Floats  # along the body's x axis; NaN with a recorded IMU
-    rx_position: Floats  # [stamp, 2]
-    target_id: Ints  # [stamp, target]
-    target_position: Floats  # [stamp, target, 2]
-    target_velocity: Floats  # [stamp, target, 2]
-    doppler: Floats  # [stamp, target]
-    scatterer_id: Ints  # [stamp, scatterer]
-    scatterer_position: Floats  # [stamp, scatterer, 2]
-    scatterer_visible: Bools  # [stamp, scatterer]

@@ -5,20 +5,33 @@ Times are int64 nanoseconds: a float loses the microsecond in Unix time.
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum, IntFlag
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isac_imu_fusion.core.arrays import Bools, Bytes, Complexes, Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Bytes, Floats, Ints
 
 MAX_PATHS_PER_FRAME = 256
 MAX_FRAMES_PER_MESSAGE = 16_384
 
 SeriesT = TypeVar("SeriesT", bound="Series")
+
+
+def unknown() -> Any:
+    """Declare an optional array of a record, which `fill_unknown` supplies if it is left out."""
+    return dataclasses.field(default=None)
+
+
+def fill_unknown(record: object, rows: int, **shapes: tuple[int, ...]) -> None:
+    """Fill those of the named arrays that were left out with NaN, each row in the given shape."""
+    for name, shape in shapes.items():
+        if getattr(record, name) is None:
+            object.__setattr__(record, name, np.full((rows, *shape), np.nan))
 
 
 class PathKind(IntEnum):
@@ -46,14 +59,14 @@ class Series:
         return len(self.stamp_ns)
 
     def __getitem__(self: SeriesT, rows: slice | Ints | Bools) -> SeriesT:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     @classmethod
     def concatenate(cls: type[SeriesT], parts: Sequence[SeriesT]) -> SeriesT:
         """Join one or more batches."""
         if len(parts) == 1:
             return parts[0]
-        names = (field.name for field in fields(cls))
+        names = (column.name for column in fields(cls))
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
@@ -93,7 +106,11 @@ class GnssVelocities(Series):
     velocity: Floats  # [sample, 2], m/s east and north
 
 
-_PATH_COLUMNS = ("path_id", "kind", "phase", "aod", "amplitude", "phase_std", "delay", "flags")
+_OPTIONAL_PATH_COLUMNS = dict.fromkeys(("elevation", "aod_std", "elevation_std", "delay_std"), ())
+_PATH_COLUMNS = (
+    *("path_id", "kind", "phase", "aod", "amplitude", "phase_std", "delay", "flags"),
+    *_OPTIONAL_PATH_COLUMNS,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +127,14 @@ class Frames:
     phase_std: Floats  # rad; NaN where it is to follow from the amplitudes
     delay: Floats  # s after the LoS; NaN where unknown
     flags: Bytes  # PathFlag bits
+    elevation: Floats = unknown()  # rad above the array's xy plane; NaN where not measured
+    # The noise of one report; NaN where the setting of the same name applies.
+    aod_std: Floats = unknown()
+    elevation_std: Floats = unknown()
+    delay_std: Floats = unknown()
+
+    def __post_init__(self) -> None:
+        fill_unknown(self, len(self.path_id), **_OPTIONAL_PATH_COLUMNS)
 
     @classmethod
     def of(
@@ -125,6 +150,10 @@ class Frames:
         phase_std: ArrayLike | None = None,
         delay: ArrayLike | None = None,
         flags: ArrayLike | None = None,
+        elevation: ArrayLike | None = None,
+        aod_std: ArrayLike | None = None,
+        elevation_std: ArrayLike | None = None,
+        delay_std: ArrayLike | None = None,
     ) -> Frames:
         """Frames from each one's number of paths; optional columns default to unknown."""
         ids = np.asarray(path_id, np.int64)
@@ -143,6 +172,7 @@ class Frames:
             floats(phase_std),
             floats(delay),
             np.zeros(len(ids), np.uint8) if flags is None else np.asarray(flags, np.uint8),
+            *map(floats, (elevation, aod_std, elevation_std, delay_std)),
         )
 
     @classmethod
@@ -194,18 +224,3 @@ class Frames:
         counts = np.concatenate([[0], *(part.path_count for part in parts)])
         columns = (np.concatenate([getattr(p, name) for p in parts]) for name in _PATH_COLUMNS)
         return cls(np.concatenate([part.stamp_ns for part in parts]), np.cumsum(counts), *columns)
-
-
-@dataclass(frozen=True, eq=False)
-class ChannelFrames:
-    """Channel estimates, with the reports of the radio's beam management."""
-
-    stamp_ns: Ints  # [frame]
-    frequencies: Floats  # [subcarrier], Hz from the carrier
-    channel: Complexes  # [frame, subcarrier]; complex64 is accepted too
-    beam_frame: Ints  # [report], index into the frames, not decreasing
-    beam_delay: Floats  # [report], s after the LoS
-    beam_aod: Floats  # [report], rad
-
-    def __len__(self) -> int:
-        return len(self.stamp_ns)

@@ -5,88 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from isac_imu_fusion.core.angles import ROUNDED_TURN
 from isac_imu_fusion.core.declare import UNSET, Group, setting
 from isac_imu_fusion.core.filter_settings import GeometricSettings
 from isac_imu_fusion.core.frontend_settings import FrontendSettings
+from isac_imu_fusion.core.imu_settings import ImuSettings
 from isac_imu_fusion.core.node_settings import OutputSettings
-from isac_imu_fusion.core.units import SPEED_OF_LIGHT
+from isac_imu_fusion.core.radio_settings import RadioSettings
 
 ESTIMATORS = ("geometric", "reference", "isac_only", "imu_only")
-_TURN = 6.2832  # a full turn as people round it; a larger angle was given in degrees
-
-
-@dataclass(frozen=True)
-class RadioSettings(Group):
-    """The radio and the noise of its measurements."""
-
-    carrier_frequency: float = setting(28e9, "Hz", "Carrier frequency.", low=1e8, high=1e12)
-    los_phase_std: float = setting(
-        0.008727,
-        "rad",
-        "Phase noise of the LoS. A path's is this times the LoS amplitude over its own, "
-        "unless the frame states it.",
-        low=0.0,
-        high=1.0,
-    )
-    aod_std: float = setting(0.087266, "rad", "AoD noise per frame.", low=0.0, high=1.0)
-    aod_correlation_time: float = setting(
-        0.0, "s", "Correlation time of the AoD error; 0 is white.", low=0.0, high=100.0
-    )
-    aod_reference: str = setting(
-        "los",
-        "",
-        "AoDs count from the TX->RX direction (los) or from the body's x axis (body).",
-        choices=("los", "body"),
-    )
-    aod_unit: str = setting("rad", "", "The unit in which AoDs arrive.", choices=("rad", "deg"))
-    phase_unit: str = setting(
-        "rad", "", "The unit in which phases and their noise arrive.", choices=("rad", "deg")
-    )
-
-    @property
-    def wavelength(self) -> float:
-        """In metres."""
-        return SPEED_OF_LIGHT / self.carrier_frequency
-
-
-@dataclass(frozen=True)
-class ImuSettings(Group):
-    """The IMU's noise, in continuous-time units, and how it is mounted."""
-
-    gyro_noise_density: float = setting(
-        0.000316, "rad/s/sqrt(Hz)", "Gyro white noise.", low=0.0, high=1.0
-    )
-    accel_noise_density: float = setting(
-        0.00316, "m/s^2/sqrt(Hz)", "Accelerometer white noise.", low=0.0, high=10.0
-    )
-    gyro_bias_walk: float = setting(
-        0.0316, "rad/s^2/sqrt(Hz)", "Gyro bias random walk.", low=0.0, high=10.0
-    )
-    accel_bias_walk: float = setting(
-        0.316, "m/s^3/sqrt(Hz)", "Accelerometer bias random walk.", low=0.0, high=100.0
-    )
-    mount_rpy: tuple[float, float, float] = setting(
-        (0.0, 0.0, 0.0),
-        "rad",
-        "The sensor's pose in the body frame, as in URDF. While it is zero, TF supplies it.",
-        low=-_TURN,
-        high=_TURN,
-    )
-    time_offset: float = setting(
-        0.0, "s", "Added to every IMU and magnetometer stamp.", low=-4e9, high=4e9
-    )
-    gyro_unit: str = setting(
-        "rad/s", "", "The unit in which angular rates arrive.", choices=("rad/s", "deg/s")
-    )
-    accel_unit: str = setting(
-        "m/s^2", "", "The unit in which accelerations arrive.", choices=("m/s^2", "g")
-    )
-    gravity_included: bool = setting(
-        True, "", "Whether the accelerometer reads +g upwards at rest, as REP-145 asks."
-    )
-    use_covariance: bool = setting(
-        True, "", "Whether a variance stated in a message replaces the configured white noise."
-    )
+PLATFORMS = ("vehicle", "free", "fixed")
 
 
 @dataclass(frozen=True)
@@ -99,10 +27,12 @@ class InitialSettings(Group):
         UNSET,
         "rad",
         "The velocity's angle from the TX->RX direction at the first frame.",
-        low=-_TURN,
-        high=_TURN,
+        low=-ROUNDED_TURN,
+        high=ROUNDED_TURN,
     )
-    heading_std: float = setting(0.0087, "rad", "Its standard deviation.", low=0.0, high=_TURN)
+    heading_std: float = setting(
+        0.0087, "rad", "Its standard deviation.", low=0.0, high=ROUNDED_TURN
+    )
 
     @property
     def given(self) -> bool:
@@ -125,8 +55,8 @@ class BootSettings(Group):
         UNSET,
         "rad",
         "The TX->RX direction when estimation starts, counter-clockwise from east.",
-        low=-_TURN,
-        high=_TURN,
+        low=-ROUNDED_TURN,
+        high=ROUNDED_TURN,
     )
     duration: float = setting(1.0, "s", "How long readings are averaged.", low=0.01, high=10.0)
     declination: float = setting(
@@ -198,3 +128,10 @@ class Settings(Group):
     reference: ReferenceSettings = field(default_factory=ReferenceSettings)
     frontend: FrontendSettings = field(default_factory=FrontendSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
+    platform: str = setting(
+        "vehicle",
+        "",
+        "How the TX moves: along its x axis (vehicle), hand-held or flying (free), or not at all "
+        "(fixed, which needs no IMU, AoD or start).",
+        choices=PLATFORMS,
+    )

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from isac_imu_fusion.core.arrays import Bools, Floats
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.records import Frames, PathKind, Series
+from isac_imu_fusion.core.scene_estimate import SceneEstimate
 
 # IMU samples further apart than this have a gap between them, across which nothing is interpolated.
 IMU_GAP_NS = 50_000_000
@@ -63,3 +64,11 @@ class Estimator(Protocol):
 
     def waiting_for(self) -> str:
         """What keeps it from giving estimates, in words for the user; empty if nothing does."""
+
+
+@runtime_checkable
+class Mapper(Protocol):
+    """An estimator that also knows where things are."""
+
+    def scene(self) -> SceneEstimate | None:
+        """The state after the latest update; None before the first."""

@@ -21,6 +21,7 @@ from isac_imu_fusion.core.records import (
     PathKind,
 )
 from isac_imu_fusion.core.rotations import matrix_from_rpy
+from isac_imu_fusion.core.scene_estimate import SceneEstimate
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.estimators import check_choice, make_estimator, needs_fix
@@ -30,7 +31,7 @@ from isac_imu_fusion.estimation.intake.path_ids import outer_ids, with_inner_ids
 from isac_imu_fusion.estimation.intake.reorder import ReorderBuffer
 from isac_imu_fusion.estimation.intake.screening import body_imu, clean_frames, ends_soundly
 from isac_imu_fusion.estimation.intake.timeline import JUMP_AHEAD_NS
-from isac_imu_fusion.estimation.interface import IMU_GAP_NS, Estimator
+from isac_imu_fusion.estimation.interface import IMU_GAP_NS, Estimator, Mapper
 from isac_imu_fusion.estimation.starter import Starter, blank_rows, wants_boot
 
 _SAME_MOUNT = 1e-3  # a smaller change of the rotation matrix is not worth a restart
@@ -180,12 +181,22 @@ class FusionStream:
         ids = outer_ids(np.array(list(kinds), np.int64))
         return dict(zip(ids.tolist(), kinds.values(), strict=True))
 
+    def scene(self) -> SceneEstimate | None:
+        """The latest map and calibration, if the estimator keeps them and has started."""
+        scene = self._estimator.scene() if isinstance(self._estimator, Mapper) else None
+        if scene is None:
+            return None
+        paths = scene.paths
+        path_id, object_id = outer_ids(paths.path_id), outer_ids(paths.object_id)
+        return replace(scene, paths=replace(paths, path_id=path_id, object_id=object_id))
+
     def _take_finished(self) -> Estimates:
         parts, self._finished = [part for part in self._finished if len(part)], []
         if not parts:
             return self._nothing
         estimates = Estimates.concatenate(parts)
-        return replace(estimates, target_id=outer_ids(estimates.target_id))
+        target_id, object_id = outer_ids(estimates.target_id), outer_ids(estimates.object_id)
+        return replace(estimates, target_id=target_id, object_id=object_id)
 
     def _clear(self) -> None:
         self._buffer = ReorderBuffer(

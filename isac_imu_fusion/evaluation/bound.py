@@ -15,10 +15,10 @@ import numpy as np
 from isac_imu_fusion.core.angles import TAU, wrap
 from isac_imu_fusion.core.arrays import Complexes, Floats, Ints
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.core.estimates import Truth
 from isac_imu_fusion.core.jit import compiled
 from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.geometric import layout as at
 from isac_imu_fusion.estimation.geometric.belief import Belief

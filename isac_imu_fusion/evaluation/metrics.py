@@ -11,7 +11,8 @@ import numpy as np
 from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.core.estimates import Estimates, Truth
+from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
 
 SETTLING_NS = NS_PER_S // 10  # left out of the RMS, which the first few frames would dominate

@@ -9,8 +9,9 @@ from typing import Any
 
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.errors import SettingsError
-from isac_imu_fusion.core.estimates import Estimates, Truth
+from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.evaluation.metrics import Score, Scorer

@@ -9,7 +9,8 @@ import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.errors import SettingsError
-from isac_imu_fusion.core.estimates import Estimates, Truth
+from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.evaluation.metrics import align
 from isac_imu_fusion.evaluation.runs import START_NS, Trial, follow_trial

@@ -9,16 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Ints
-from isac_imu_fusion.core.estimates import Truth
 from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
-from isac_imu_fusion.io import messages, topics
-from isac_imu_fusion.io.bag_writer import BagWriter
-from isac_imu_fusion.io.channel_files import ChannelWriter
-from isac_imu_fusion.io.csv_writers import csv_writer
+from isac_imu_fusion.core.truth import Truth
+from isac_imu_fusion.io.bags.writer import BagWriter
+from isac_imu_fusion.io.channels.files import ChannelWriter
+from isac_imu_fusion.io.csv.writers import csv_writer
+from isac_imu_fusion.io.messages import sensors as messages
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.results import Decimator, encode_truth
+from isac_imu_fusion.io.messages.transforms import encode_transform
 from isac_imu_fusion.io.output import atomic_output
-from isac_imu_fusion.io.result_messages import Decimator, encode_truth
 from isac_imu_fusion.io.sources import FILE_NAMES
-from isac_imu_fusion.io.transforms import encode_transform
 from isac_imu_fusion.simulation.chunk import Chunk
 from isac_imu_fusion.simulation.scenario import Scenario
 

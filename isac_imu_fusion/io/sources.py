@@ -8,22 +8,19 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
+from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.core.records import (
-    ChannelFrames,
-    Frames,
-    GnssVelocities,
-    ImuSamples,
-    MagneticSamples,
-)
+from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
 from isac_imu_fusion.core.rotations import Rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.estimation.starter import wants_boot
-from isac_imu_fusion.io import bag_records, csv_readers, topics
-from isac_imu_fusion.io.bag_reader import BagReader, is_bag
-from isac_imu_fusion.io.channel_files import read_channel
+from isac_imu_fusion.io.bags import records as bag_records
+from isac_imu_fusion.io.bags.reader import BagReader, is_bag
+from isac_imu_fusion.io.channels.files import read_channel
+from isac_imu_fusion.io.csv import readers as csv_readers
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.transforms import TransformTree
 from isac_imu_fusion.io.read_log import ReadLog
-from isac_imu_fusion.io.transforms import TransformTree
 
 SENSORS = {
     "paths": topics.PATHS,

@@ -21,8 +21,8 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from isac_imu_fusion.core.errors import SettingsError
-from isac_imu_fusion.nodes.middleware import choose_profile
-from isac_imu_fusion.nodes.parameter_files import with_mended_files
+from isac_imu_fusion.launching.middleware import choose_profile
+from isac_imu_fusion.launching.parameter_files import with_mended_files
 
 _SERVICE_PERIOD = 0.02  # s
 

@@ -10,8 +10,8 @@ from isac_imu_fusion.core.estimates import Estimates, Status
 from isac_imu_fusion.estimation.estimators import needs_imu
 from isac_imu_fusion.estimation.health import Health
 from isac_imu_fusion.estimation.stream import FusionStream
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.messages import Fields, encode_header
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.sensors import Fields, encode_header
 from isac_imu_fusion.nodes.base import SteppedNode
 from isac_imu_fusion.nodes.inbox import Inbox
 from isac_imu_fusion.nodes.sensors import Sensors

@@ -10,8 +10,9 @@ from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.records import Frames
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.messages import decode_channel, encode_header, encode_paths
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.queues import depth_of
+from isac_imu_fusion.io.messages.sensors import decode_channel, encode_header, encode_paths
 from isac_imu_fusion.nodes.audience import Audience, await_delivery
 from isac_imu_fusion.nodes.base import Every, SteppedNode
 from isac_imu_fusion.nodes.diagnostics import OK, WARN
@@ -19,7 +20,6 @@ from isac_imu_fusion.nodes.inbox import Inbox
 from isac_imu_fusion.nodes.outlet import Outlets
 from isac_imu_fusion.nodes.parameters import load_parameters
 from isac_imu_fusion.nodes.process import READY
-from isac_imu_fusion.nodes.queues import depth_of
 from isac_imu_fusion.radio.frontend import FrontEnd, describe_faults
 
 _DIAGNOSTICS_PERIOD = 1.0  # s

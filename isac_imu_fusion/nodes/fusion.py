@@ -16,13 +16,13 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.estimation.warmup import prepare_live
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.messages import Fields
-from isac_imu_fusion.io.result_messages import Decimator, encode_estimates
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.odometry import Odometer, transform_of
+from isac_imu_fusion.io.messages.results import Decimator, encode_estimates
+from isac_imu_fusion.io.messages.sensors import Fields
 from isac_imu_fusion.nodes.audience import Audience, await_delivery
 from isac_imu_fusion.nodes.base import Every, SteppedNode
 from isac_imu_fusion.nodes.diagnostics import Diagnostics
-from isac_imu_fusion.nodes.odometry import Odometer, transform_of
 from isac_imu_fusion.nodes.outlet import Outlets
 from isac_imu_fusion.nodes.parameters import load_parameters
 from isac_imu_fusion.nodes.process import READY

@@ -9,9 +9,9 @@ from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from isac_imu_fusion.io.messages.queues import DEPTH
 from isac_imu_fusion.nodes.base import Every
 from isac_imu_fusion.nodes.outlet import message_class, reliable
-from isac_imu_fusion.nodes.queues import DEPTH
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks

@@ -11,12 +11,12 @@ from typing import Any
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.records import Frames
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.messages import decode_paths, header_ns
+from isac_imu_fusion.display.scene import draw_body, draw_world
+from isac_imu_fusion.display.shapes import Drawing
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.sensors import decode_paths, header_ns
 from isac_imu_fusion.nodes.base import SteppedNode
 from isac_imu_fusion.nodes.inbox import Inbox
-from isac_imu_fusion.nodes.marker_scene import draw_body, draw_world
-from isac_imu_fusion.nodes.marker_shapes import Drawing
 from isac_imu_fusion.nodes.outlet import Outlet
 from isac_imu_fusion.nodes.parameters import load_parameters
 

@@ -12,8 +12,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.io.topics import Topic
-from isac_imu_fusion.nodes.queues import DEPTH, depth_of
+from isac_imu_fusion.io.messages.queues import DEPTH, depth_of
+from isac_imu_fusion.io.messages.topics import Topic
 
 
 def message_class(type_name: str) -> Any:

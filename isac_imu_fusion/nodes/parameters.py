@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 from isac_imu_fusion.core.declare import Group, GroupT, Spec
 from isac_imu_fusion.core.errors import FusionError
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.nodes.parameter_files import parameter_files, section_for
+from isac_imu_fusion.launching.parameter_files import parameter_files, section_for
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 

@@ -8,15 +8,15 @@ from typing import Any
 
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
-from isac_imu_fusion.io.bag_reader import BagReader
-from isac_imu_fusion.io.messages import encode_time
-from isac_imu_fusion.io.topics import CLOCK, Topic
+from isac_imu_fusion.io.bags.reader import BagReader
+from isac_imu_fusion.io.messages.queues import depth_of
+from isac_imu_fusion.io.messages.sensors import encode_time
+from isac_imu_fusion.io.messages.topics import CLOCK, Topic
+from isac_imu_fusion.launching.rosbag_commands import Playback
 from isac_imu_fusion.nodes.audience import LINGER, Audience, await_delivery
 from isac_imu_fusion.nodes.base import Every, SteppedNode
 from isac_imu_fusion.nodes.outlet import Outlet
 from isac_imu_fusion.nodes.pace import Pace
-from isac_imu_fusion.nodes.queues import depth_of
-from isac_imu_fusion.nodes.rosbag_commands import Playback
 
 _CLOCK_PERIOD = 0.01  # s
 _DISCOVERY = 1.0  # s that subscribers get to connect, unless they are waited for by name

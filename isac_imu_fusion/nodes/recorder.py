@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from isac_imu_fusion.core.errors import InputError, SettingsError
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.bag_writer import BagWriter
-from isac_imu_fusion.io.topics import Topic
+from isac_imu_fusion.io.bags.writer import BagWriter
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.queues import depth_of
+from isac_imu_fusion.io.messages.topics import Topic
 from isac_imu_fusion.nodes.base import Every, SteppedNode
 from isac_imu_fusion.nodes.inbox import Inbox
-from isac_imu_fusion.nodes.queues import depth_of
 
 
 class RecorderNode(SteppedNode):

@@ -9,8 +9,9 @@ from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.records import Frames
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.stream import FusionStream
-from isac_imu_fusion.io import messages, topics
-from isac_imu_fusion.io.transforms import TransformTree
+from isac_imu_fusion.io.messages import sensors as messages
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.transforms import TransformTree
 from isac_imu_fusion.nodes.base import SteppedNode
 from isac_imu_fusion.nodes.inbox import Inbox
 

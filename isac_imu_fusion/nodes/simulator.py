@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
-from isac_imu_fusion.io import messages, topics
-from isac_imu_fusion.io.result_messages import Decimator, encode_truth
+from isac_imu_fusion.io.messages import sensors as messages
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.results import Decimator, encode_truth
+from isac_imu_fusion.io.messages.true_frames import TrueFrames
 from isac_imu_fusion.nodes.audience import LINGER, Audience, await_delivery
 from isac_imu_fusion.nodes.base import SteppedNode
 from isac_imu_fusion.nodes.inbox import Inbox
@@ -17,7 +19,6 @@ from isac_imu_fusion.nodes.outlet import Outlets
 from isac_imu_fusion.nodes.pace import Pace
 from isac_imu_fusion.nodes.parameters import declare_parameters, given_parameters
 from isac_imu_fusion.nodes.simulator_settings import SimulatorSettings
-from isac_imu_fusion.nodes.true_frames import TrueFrames
 from isac_imu_fusion.simulation.inertial import BOOT_NS
 from isac_imu_fusion.simulation.scenario import RUN_TIME_OPTIONS, Scenario, load_scenario
 from isac_imu_fusion.simulation.simulator import Chunk, Simulator

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from isac_imu_fusion.core.estimates import Estimates, Truth
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.fault_messages import counts_in, filter_values, warnings_in
-from isac_imu_fusion.io.messages import header_ns
-from isac_imu_fusion.io.result_messages import decode_estimates, decode_truth
+from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.truth import Truth
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.faults import counts_in, filter_values, warnings_in
+from isac_imu_fusion.io.messages.results import decode_estimates, decode_truth
+from isac_imu_fusion.io.messages.sensors import header_ns
 from isac_imu_fusion.nodes.base import SteppedNode
 from isac_imu_fusion.nodes.inbox import Inbox
 

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
-from isac_imu_fusion.core.settings import RadioSettings
+from isac_imu_fusion.core.radio_settings import RadioSettings
 from isac_imu_fusion.radio.tracks import Tracks
 
 _MEMORY = 0.1  # s, of a path's angle

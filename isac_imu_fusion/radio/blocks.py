@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.core.records import ChannelFrames
 
 MAX_BLOCK_FRAMES = 256
 
@@ -88,7 +88,8 @@ class Blocks:
         stamps, reports = self._stamp_ns, self._reports
         self._stamp_ns, self._reports = np.empty(0, np.int64), []
         if len(stamps):
-            beams = map(np.concatenate, zip(*reports, strict=True))
+            frame, delay, aod = map(np.concatenate, zip(*reports, strict=True))
+            beams = frame, delay, aod
             yield ChannelFrames(stamps, self._frequencies, self._channel[: len(stamps)], *beams)
 
     def _block_length(self, stamps: Ints) -> int:

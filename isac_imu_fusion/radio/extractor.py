@@ -8,7 +8,8 @@ import numpy as np
 
 from isac_imu_fusion.core.angles import TAU, wrap
 from isac_imu_fusion.core.arrays import Complexes, Floats, Ints
-from isac_imu_fusion.core.records import ChannelFrames, Frames, PathFlag, PathKind
+from isac_imu_fusion.core.channel import ChannelFrames
+from isac_imu_fusion.core.records import Frames, PathFlag, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.radio.acquisition import acquire

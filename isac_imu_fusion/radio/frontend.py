@@ -7,8 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import InputError, SettingsError
-from isac_imu_fusion.core.records import ChannelFrames, Frames, PathKind
+from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.radio.band import MIN_SUBCARRIERS, Band, grid_spacing

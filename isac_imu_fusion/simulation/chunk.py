@@ -8,14 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Ints
-from isac_imu_fusion.core.estimates import Truth
-from isac_imu_fusion.core.records import (
-    ChannelFrames,
-    Frames,
-    GnssVelocities,
-    ImuSamples,
-    MagneticSamples,
-)
+from isac_imu_fusion.core.channel import ChannelFrames
+from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
+from isac_imu_fusion.core.truth import Truth
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ import numpy as np
 
 from isac_imu_fusion.core.angles import TAU, wrap
 from isac_imu_fusion.core.arrays import Complexes, Floats, Ints
-from isac_imu_fusion.core.estimates import Truth
 from isac_imu_fusion.core.records import Frames, PathKind
+from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S, SPEED_OF_LIGHT
 from isac_imu_fusion.simulation.layout import Layout, doppler
 from isac_imu_fusion.simulation.noise import GaussMarkov, random_stream

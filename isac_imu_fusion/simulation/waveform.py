@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats
-from isac_imu_fusion.core.records import ChannelFrames
+from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.units import SPEED_OF_LIGHT
 from isac_imu_fusion.radio.dmrs import (
     PILOT_STEP,

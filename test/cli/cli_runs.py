@@ -1,8 +1,9 @@
 """Runs commands in this process, and reads what they wrote."""
 
 from isac_imu_fusion.cli.main import main
-from isac_imu_fusion.core.estimates import Estimates, Truth
-from isac_imu_fusion.io.csv_readers import read_estimates, read_truth
+from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.truth import Truth
+from isac_imu_fusion.io.csv.readers import read_estimates, read_truth
 
 
 def command(*words):
@@ -33,8 +34,8 @@ def rewrite_rows(source, target, change):
 
 def rewrite_bag(source, target, change):
     """Copy a bag; `change` maps a topic's name, a time and bytes to any number of the same."""
-    from isac_imu_fusion.io.bag_reader import BagReader
-    from isac_imu_fusion.io.bag_writer import BagWriter
+    from isac_imu_fusion.io.bags.reader import BagReader
+    from isac_imu_fusion.io.bags.writer import BagWriter
 
     with BagReader(source) as old, BagWriter(target) as new:
         for entry in old.raw():

@@ -7,10 +7,10 @@ import pytest
 from cli_runs import command, fuse, truth_of
 
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.io.bag_reader import BagReader
-from isac_imu_fusion.io.bag_records import bag_estimates, bag_truth
-from isac_imu_fusion.io.bag_types import typestore
-from isac_imu_fusion.io.csv_readers import read_estimates
+from isac_imu_fusion.io.bags.reader import BagReader
+from isac_imu_fusion.io.bags.records import bag_estimates, bag_truth
+from isac_imu_fusion.io.bags.types import typestore
+from isac_imu_fusion.io.csv.readers import read_estimates
 from isac_imu_fusion.io.sources import Inputs
 
 DATA = Path(__file__).parents[1] / "data/v1"

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from cli_runs import command, fuse, rewrite_bag, simulate, truth_of
 
-from isac_imu_fusion.core.estimates import Estimates, Truth
-from isac_imu_fusion.io.bag_reader import BagReader
-from isac_imu_fusion.io.bag_records import bag_estimates, bag_truth
+from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.truth import Truth
+from isac_imu_fusion.io.bags.reader import BagReader
+from isac_imu_fusion.io.bags.records import bag_estimates, bag_truth
 
 pytest.importorskip("rosbags")
 

@@ -6,7 +6,8 @@ import math
 import pytest
 
 from isac_imu_fusion.core.errors import SettingsError
-from isac_imu_fusion.core.settings import ImuSettings, Settings
+from isac_imu_fusion.core.imu_settings import ImuSettings
+from isac_imu_fusion.core.settings import Settings
 
 
 @pytest.mark.parametrize(

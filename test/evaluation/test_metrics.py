@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.evaluation.metrics import Scorer, score, summarise
-from isac_imu_fusion.evaluation.tables import median_cell
+from isac_imu_fusion.report.tables import median_cell
 from isac_imu_fusion.simulation.scenario import Scenario
 from isac_imu_fusion.simulation.simulator import Simulator
 

@@ -10,11 +10,12 @@ import yaml
 from io_samples import assert_same, joined, some_frames, some_imu
 
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.io import messages, topics
-from isac_imu_fusion.io.bag_reader import BagReader
-from isac_imu_fusion.io.bag_records import bag_imu, bag_paths
-from isac_imu_fusion.io.bag_types import serialize, typestore
-from isac_imu_fusion.io.bag_writer import BagWriter
+from isac_imu_fusion.io.bags.reader import BagReader
+from isac_imu_fusion.io.bags.records import bag_imu, bag_paths
+from isac_imu_fusion.io.bags.types import serialize, typestore
+from isac_imu_fusion.io.bags.writer import BagWriter
+from isac_imu_fusion.io.messages import sensors as messages
+from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.read_log import ReadLog
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2")

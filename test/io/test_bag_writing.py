@@ -11,18 +11,20 @@ from io_samples import UNIX_NS, assert_same, joined, some_frames
 
 from isac_imu_fusion.core.errors import InputError, OutputError
 from isac_imu_fusion.core.estimates import Estimates
-from isac_imu_fusion.io import messages, topics
-from isac_imu_fusion.io.bag_reader import BagReader
-from isac_imu_fusion.io.bag_records import bag_estimates
-from isac_imu_fusion.io.bag_types import serialize, typestore
-from isac_imu_fusion.io.bag_writer import STORAGES, BagWriter
-from isac_imu_fusion.io.result_messages import encode_estimates
+from isac_imu_fusion.io.bags.reader import BagReader
+from isac_imu_fusion.io.bags.records import bag_estimates
+from isac_imu_fusion.io.bags.types import serialize, typestore
+from isac_imu_fusion.io.bags.writer import STORAGES, BagWriter
+from isac_imu_fusion.io.messages import sensors as messages
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.results import encode_estimates
 
 pytest.importorskip("rosbags")
 
 KILLED_RECORDER = """
 import os, signal, sys, time
-from isac_imu_fusion.io import bag_writer, topics
+from isac_imu_fusion.io.bags import writer as bag_writer
+from isac_imu_fusion.io.messages import topics
 bag_writer._FLUSH_PERIOD = 0.0
 bag = bag_writer.BagWriter(sys.argv[1], storage=sys.argv[2], recording=True)
 for index in range(300):

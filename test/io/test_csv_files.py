@@ -6,12 +6,14 @@ import pytest
 from io_samples import UNIX_NS, assert_same, joined, some_frames, some_imu
 
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.core.estimates import Estimates, Status, Truth
+from isac_imu_fusion.core.estimates import Estimates, Status
 from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.io import csv_readers, csv_table
-from isac_imu_fusion.io.csv_readers import read_estimates, read_imu, read_paths, read_truth
-from isac_imu_fusion.io.csv_writers import csv_writer
+from isac_imu_fusion.core.truth import Truth
+from isac_imu_fusion.io.csv import readers as csv_readers
+from isac_imu_fusion.io.csv import table as csv_table
+from isac_imu_fusion.io.csv.readers import read_estimates, read_imu, read_paths, read_truth
+from isac_imu_fusion.io.csv.writers import csv_writer
 from isac_imu_fusion.io.read_log import ReadLog
 from isac_imu_fusion.simulation.scenario import Scenario
 from isac_imu_fusion.simulation.simulator import Simulator

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from io_samples import UNIX_NS, assert_same, some_frames, some_imu
 
+from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import Estimates
-from isac_imu_fusion.core.records import ChannelFrames
 from isac_imu_fusion.core.rotations import matrix_from_rpy
-from isac_imu_fusion.io import messages, topics
-from isac_imu_fusion.io.result_messages import Decimator, decode_estimates, encode_estimates
-from isac_imu_fusion.io.transforms import TransformTree, encode_transform
+from isac_imu_fusion.io.messages import sensors as messages
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.results import Decimator, decode_estimates, encode_estimates
+from isac_imu_fusion.io.messages.transforms import TransformTree, encode_transform
 
 
 def as_object(fields):

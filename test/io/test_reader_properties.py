@@ -10,12 +10,14 @@ from io_samples import assert_same, joined, some_frames
 from isac_imu_fusion.core.errors import FusionError, InputError
 from isac_imu_fusion.core.jit import compilation_enabled
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.io import csv_format, csv_print, csv_table
-from isac_imu_fusion.io.csv_block import Block
-from isac_imu_fusion.io.csv_cells import Column
-from isac_imu_fusion.io.csv_readers import read_paths
-from isac_imu_fusion.io.csv_scan import ScannedBlock
-from isac_imu_fusion.io.csv_writers import csv_writer
+from isac_imu_fusion.io.csv import formatting as csv_format
+from isac_imu_fusion.io.csv import printing as csv_print
+from isac_imu_fusion.io.csv import table as csv_table
+from isac_imu_fusion.io.csv.block import Block
+from isac_imu_fusion.io.csv.cells import Column
+from isac_imu_fusion.io.csv.readers import read_paths
+from isac_imu_fusion.io.csv.scan import ScannedBlock
+from isac_imu_fusion.io.csv.writers import csv_writer
 from isac_imu_fusion.io.params import format_settings, load_settings
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

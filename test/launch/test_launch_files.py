@@ -13,10 +13,10 @@ pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS 2 ins
 
 import live
 
-from isac_imu_fusion.io import topics
+from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.params import settings_path
+from isac_imu_fusion.launching.rosbag_commands import topics_in
 from isac_imu_fusion.nodes.process import READY
-from isac_imu_fusion.nodes.rosbag_commands import topics_in
 from isac_imu_fusion.simulation.scenario import Scenario
 
 pytestmark = [

@@ -17,11 +17,11 @@ from rclpy.signals import SignalHandlerOptions
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.estimation.feed import fuse_batches
 from isac_imu_fusion.estimation.stream import FusionStream
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.result_messages import Decimator, decode_estimates, decode_truth
-from isac_imu_fusion.nodes.children import Children
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.results import Decimator, decode_estimates, decode_truth
+from isac_imu_fusion.launching.children import Children
+from isac_imu_fusion.launching.middleware import choose_profile
 from isac_imu_fusion.nodes.inbox import Inbox
-from isac_imu_fusion.nodes.middleware import choose_profile
 
 PATIENCE = 120.0  # s; only a failing test waits this long
 _names = itertools.count()

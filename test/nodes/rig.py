@@ -6,10 +6,11 @@ from dataclasses import replace
 from live import Probe, as_parameters, fresh_namespace, values_of
 from rclpy.executors import SingleThreadedExecutor
 
-from isac_imu_fusion.io import messages, topics
+from isac_imu_fusion.io.messages import sensors as messages
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.launching.pipeline import changed_settings
 from isac_imu_fusion.nodes.fusion import FusionNode
 from isac_imu_fusion.nodes.outlet import Outlets
-from isac_imu_fusion.nodes.pipeline import changed_settings
 from isac_imu_fusion.simulation.scenario import Scenario
 from isac_imu_fusion.simulation.simulator import Simulator
 

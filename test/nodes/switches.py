@@ -7,8 +7,8 @@ from live import Probe, as_parameters, doppler_error, ros_context
 from rcl_interfaces.srv import SetParameters
 
 from isac_imu_fusion.core.estimates import Status
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.messages import header_ns
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.sensors import header_ns
 from isac_imu_fusion.simulation.scenario import IMU_GRADES
 
 # Neither is a default, so the checks show that they arrive.

@@ -11,11 +11,11 @@ from live import Probe, assert_same_estimates, children_of, fresh_namespace, is_
 
 from isac_imu_fusion.cli.main import main
 from isac_imu_fusion.core.estimates import Estimates
-from isac_imu_fusion.io import topics
+from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.params import settings_path
-from isac_imu_fusion.nodes.children import node_command
-from isac_imu_fusion.nodes.pipeline import awaited, in_chain, orphan_guard
-from isac_imu_fusion.nodes.rosbag_commands import OUR_COMMAND
+from isac_imu_fusion.launching.children import node_command
+from isac_imu_fusion.launching.pipeline import awaited, in_chain, orphan_guard
+from isac_imu_fusion.launching.rosbag_commands import OUR_COMMAND
 
 pytestmark = pytest.mark.ros
 
@@ -44,8 +44,8 @@ def test_the_demo_reports_and_records_and_its_replay_gives_the_same_estimates(
     context, processes, tmp_path, patient
 ):
     pytest.importorskip("rosbags")
-    from isac_imu_fusion.io.bag_reader import BagReader
-    from isac_imu_fusion.io.bag_records import bag_estimates
+    from isac_imu_fusion.io.bags.reader import BagReader
+    from isac_imu_fusion.io.bags.records import bag_estimates
 
     namespace, bag = fresh_namespace(), tmp_path / "run"
     result = demo(

@@ -9,8 +9,8 @@ from rig import MS, START_NS, encoded, scene, shifted
 from std_srvs.srv import Trigger
 
 from isac_imu_fusion.core.settings import ESTIMATORS
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.messages import header_ns
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.sensors import header_ns
 
 pytestmark = pytest.mark.ros
 

@@ -15,9 +15,9 @@ from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import InitialSettings
 from isac_imu_fusion.core.units import GRAVITY
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.messages import encode_header, encode_time
-from isac_imu_fusion.io.transforms import encode_transform
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.sensors import encode_header, encode_time
+from isac_imu_fusion.io.messages.transforms import encode_transform
 from isac_imu_fusion.nodes.inbox import Inbox
 from isac_imu_fusion.nodes.outlet import Outlet, fill
 

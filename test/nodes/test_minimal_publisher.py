@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.messages import header_ns
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.sensors import header_ns
 from isac_imu_fusion.nodes.inbox import Inbox
 
 pytestmark = pytest.mark.ros

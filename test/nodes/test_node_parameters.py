@@ -9,10 +9,10 @@ from live import fresh_namespace
 
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.launching.middleware import choose_profile
+from isac_imu_fusion.launching.pipeline import changed_settings, parameter_arguments
 from isac_imu_fusion.nodes.base import SteppedNode, ros_session
-from isac_imu_fusion.nodes.middleware import choose_profile
 from isac_imu_fusion.nodes.parameters import load_parameters
-from isac_imu_fusion.nodes.pipeline import changed_settings, parameter_arguments
 
 pytestmark = pytest.mark.ros
 

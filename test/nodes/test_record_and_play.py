@@ -8,18 +8,18 @@ from live import Probe, fresh_namespace, wait_until
 
 from isac_imu_fusion.cli.main import main
 from isac_imu_fusion.core.errors import FusionError
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.messages import encode_header, header_ns
-from isac_imu_fusion.io.topics import Topic
-from isac_imu_fusion.io.transforms import encode_transform
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.sensors import encode_header, header_ns
+from isac_imu_fusion.io.messages.topics import Topic
+from isac_imu_fusion.io.messages.transforms import encode_transform
+from isac_imu_fusion.launching.rosbag_commands import OUR_COMMAND
 from isac_imu_fusion.nodes.audience import Audience, await_delivery
 from isac_imu_fusion.nodes.outlet import Outlets
-from isac_imu_fusion.nodes.rosbag_commands import OUR_COMMAND
 
 pytest.importorskip("rosbags")
 
-from isac_imu_fusion.io.bag_reader import BagReader
-from isac_imu_fusion.io.bag_writer import BagWriter
+from isac_imu_fusion.io.bags.reader import BagReader
+from isac_imu_fusion.io.bags.writer import BagWriter
 
 pytestmark = pytest.mark.ros
 

@@ -6,9 +6,9 @@ import pytest
 import yaml
 
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.nodes.replay_options import ReplayOptions
-from isac_imu_fusion.nodes.rosbag_commands import rosbag2_play, rosbag2_record
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.launching.replay_options import ReplayOptions
+from isac_imu_fusion.launching.rosbag_commands import rosbag2_play, rosbag2_record
 
 
 def types_of(listed, namespace=""):

@@ -9,10 +9,10 @@ import pytest
 import switches
 from live import Probe, assert_same_estimates, fresh_namespace, offline, wait_until
 
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.messages import header_ns
-from isac_imu_fusion.nodes.children import node_command
-from isac_imu_fusion.nodes.pipeline import SimulatedRun, SimulationOptions, awaited
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.sensors import header_ns
+from isac_imu_fusion.launching.children import node_command
+from isac_imu_fusion.launching.pipeline import SimulatedRun, SimulationOptions, awaited
 from isac_imu_fusion.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.ros

@@ -5,10 +5,10 @@ import contextlib
 import pytest
 from live import Probe, as_parameters, fresh_namespace
 
-from isac_imu_fusion.io import topics
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.launching.pipeline import SimulatedRun, SimulationOptions, awaited, in_chain
 from isac_imu_fusion.nodes.frontend import FrontendNode
 from isac_imu_fusion.nodes.fusion import FusionNode
-from isac_imu_fusion.nodes.pipeline import SimulatedRun, SimulationOptions, awaited, in_chain
 
 pytestmark = pytest.mark.ros
 

@@ -10,10 +10,10 @@ import yaml
 from live import Probe, Processes, as_parameters, fresh_namespace
 from rig import scene
 
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.nodes.children import node_command
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.launching.children import node_command
+from isac_imu_fusion.launching.pipeline import SimulatedRun, SimulationOptions
 from isac_imu_fusion.nodes.markers import MARKERS, MarkersNode
-from isac_imu_fusion.nodes.pipeline import SimulatedRun, SimulationOptions
 
 pytestmark = pytest.mark.ros
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from isac_imu_fusion.core.records import ChannelFrames, Frames, PathKind
+from isac_imu_fusion.core.channel import ChannelFrames
+from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.radio.frontend import FrontEnd
 

@@ -5,10 +5,10 @@ from synthetic_channel import Scene, Score
 
 from isac_imu_fusion.cli.main import main
 from isac_imu_fusion.core.records import Frames
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.bag_writer import BagWriter
-from isac_imu_fusion.io.csv_readers import read_paths
-from isac_imu_fusion.io.messages import encode_channel
+from isac_imu_fusion.io.bags.writer import BagWriter
+from isac_imu_fusion.io.csv.readers import read_paths
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.sensors import encode_channel
 from isac_imu_fusion.radio.blocks import cut
 
 

@@ -7,8 +7,8 @@ import pytest
 from synthetic_channel import Scene, extract
 
 from isac_imu_fusion.core.records import Frames
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.messages import decode_paths, encode_channel
+from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.sensors import decode_paths, encode_channel
 from isac_imu_fusion.radio.blocks import cut
 
 pytestmark = pytest.mark.ros

@@ -10,7 +10,7 @@ from synthetic_street import PARAMS, imu_table, street
 from isac_imu_fusion.cli.main import main
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.records import Frames
-from isac_imu_fusion.io.csv_readers import read_estimates, read_paths
+from isac_imu_fusion.io.csv.readers import read_estimates, read_paths
 
 
 @pytest.fixture(autouse=True)

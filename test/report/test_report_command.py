@@ -6,8 +6,8 @@ import pytest
 
 from isac_imu_fusion.cli.main import main
 from isac_imu_fusion.evaluation.metrics import score, summarise
-from isac_imu_fusion.io import topics
-from isac_imu_fusion.io.csv_readers import read_estimates, read_truth
+from isac_imu_fusion.io.csv.readers import read_estimates, read_truth
+from isac_imu_fusion.io.messages import topics
 
 
 def command(*words):
@@ -90,9 +90,9 @@ def test_a_baseline_that_cannot_run_is_named_and_the_rest_go_on(run, page):
 
 def test_a_bag_gives_its_own_estimates_and_the_live_nodes_faults(run, page, tmp_path):
     pytest.importorskip("rosbags")
-    from isac_imu_fusion.io.bag_writer import BagWriter
-    from isac_imu_fusion.io.messages import stamp_of
-    from isac_imu_fusion.io.result_messages import encode_estimates, encode_truth
+    from isac_imu_fusion.io.bags.writer import BagWriter
+    from isac_imu_fusion.io.messages.results import encode_estimates, encode_truth
+    from isac_imu_fusion.io.messages.sensors import stamp_of
 
     truth = next(read_truth(run / "truth.csv"))[::80]
     estimates = next(read_estimates(run.parent / "estimate.csv"))[::80]

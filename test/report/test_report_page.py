@@ -5,7 +5,7 @@ import pytest
 
 from isac_imu_fusion.core.estimates import Estimates, Status
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.evaluation.report import Report
+from isac_imu_fusion.report.report import Report
 from isac_imu_fusion.simulation.scenario import Scenario
 from isac_imu_fusion.simulation.simulator import Simulator
 

@@ -7,9 +7,9 @@ import pytest
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import Estimates, Status
 from isac_imu_fusion.evaluation.metrics import score, summarise
-from isac_imu_fusion.evaluation.report import Report
-from isac_imu_fusion.evaluation.report.envelope import Envelope
-from isac_imu_fusion.evaluation.report.pairing import Pairing
+from isac_imu_fusion.report.envelope import Envelope
+from isac_imu_fusion.report.pairing import Pairing
+from isac_imu_fusion.report.report import Report
 from isac_imu_fusion.simulation.scenario import Scenario
 from isac_imu_fusion.simulation.simulator import Simulator
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from isac_imu_fusion.core.errors import SettingsError
-from isac_imu_fusion.core.reference import markdown_table
+from isac_imu_fusion.report.settings_table import markdown_table
 from isac_imu_fusion.simulation.layout import MIN_LEG, draw_layout
 from isac_imu_fusion.simulation.scenario import Scenario, load_scenario, scenario_names
 from isac_imu_fusion.simulation.simulator import Simulator

@@ -1,9 +1,9 @@
 from pathlib import Path
 
 from isac_imu_fusion.cli.main import main
-from isac_imu_fusion.core.reference import markdown_table
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io.params import load_settings
+from isac_imu_fusion.report.settings_table import markdown_table
 
 PAGE = Path(__file__).parents[2] / "docs" / "parameters.md"
 

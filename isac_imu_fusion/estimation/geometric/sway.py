@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.imu_settings import ImuSettings
 from isac_imu_fusion.core.jit import compiled, kernel
-from isac_imu_fusion.core.settings import ImuSettings
 
 _FAST, _SLOW = 0.03, 0.25  # s: vibration is faster than this band, and gyro bias slower
 _MEMORY = 1.0  # s

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Floats
+from isac_imu_fusion.core.imu_settings import ImuSettings
+from isac_imu_fusion.core.radio_settings import RadioSettings
 from isac_imu_fusion.core.records import MAX_PATHS_PER_FRAME, Frames, ImuSamples, PathKind
-from isac_imu_fusion.core.settings import ImuSettings, RadioSettings
 from isac_imu_fusion.core.units import GRAVITY
 from isac_imu_fusion.estimation.intake.path_ids import usable_ids
 from isac_imu_fusion.estimation.interface import BodyImu

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.imu_settings import ImuSettings
 from isac_imu_fusion.core.records import Series
-from isac_imu_fusion.core.settings import ImuSettings
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS, BodyImu, Fix
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.arrays import Bools, Floats, Ints
+from isac_imu_fusion.core.radio_settings import RadioSettings
 from isac_imu_fusion.core.records import Frames, PathKind, Series
-from isac_imu_fusion.core.settings import RadioSettings
 from isac_imu_fusion.core.units import NS_PER_S
 
 _AOD_HOLD_NS = 500_000_000  # how long a path's last AoD stands in for missing ones

@@ -1,0 +1,48 @@
+"""Settings of the IMU."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from isac_imu_fusion.core.angles import ROUNDED_TURN
+from isac_imu_fusion.core.declare import Group, setting
+
+
+@dataclass(frozen=True)
+class ImuSettings(Group):
+    """The IMU's noise, in continuous-time units, and how it is mounted."""
+
+    gyro_noise_density: float = setting(
+        0.000316, "rad/s/sqrt(Hz)", "Gyro white noise.", low=0.0, high=1.0
+    )
+    accel_noise_density: float = setting(
+        0.00316, "m/s^2/sqrt(Hz)", "Accelerometer white noise.", low=0.0, high=10.0
+    )
+    gyro_bias_walk: float = setting(
+        0.0316, "rad/s^2/sqrt(Hz)", "Gyro bias random walk.", low=0.0, high=10.0
+    )
+    accel_bias_walk: float = setting(
+        0.316, "m/s^3/sqrt(Hz)", "Accelerometer bias random walk.", low=0.0, high=100.0
+    )
+    mount_rpy: tuple[float, float, float] = setting(
+        (0.0, 0.0, 0.0),
+        "rad",
+        "The sensor's pose in the body frame, as in URDF. While it is zero, TF supplies it.",
+        low=-ROUNDED_TURN,
+        high=ROUNDED_TURN,
+    )
+    time_offset: float = setting(
+        0.0, "s", "Added to every IMU and magnetometer stamp.", low=-4e9, high=4e9
+    )
+    gyro_unit: str = setting(
+        "rad/s", "", "The unit in which angular rates arrive.", choices=("rad/s", "deg/s")
+    )
+    accel_unit: str = setting(
+        "m/s^2", "", "The unit in which accelerations arrive.", choices=("m/s^2", "g")
+    )
+    gravity_included: bool = setting(
+        True, "", "Whether the accelerometer reads +g upwards at rest, as REP-145 asks."
+    )
+    use_covariance: bool = setting(
+        True, "", "Whether a variance stated in a message replaces the configured white noise."
+    )

@@ -1,0 +1,57 @@
+"""Settings of the radio and its antenna."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from isac_imu_fusion.core.declare import UNSET, Group, setting
+from isac_imu_fusion.core.units import SPEED_OF_LIGHT
+
+
+@dataclass(frozen=True)
+class RadioSettings(Group):
+    """The radio and the noise of its measurements."""
+
+    carrier_frequency: float = setting(28e9, "Hz", "Carrier frequency.", low=1e8, high=1e12)
+    los_phase_std: float = setting(
+        0.008727,
+        "rad",
+        "Phase noise of the LoS. A path's is this times the LoS amplitude over its own, "
+        "unless the frame states it.",
+        low=0.0,
+        high=1.0,
+    )
+    aod_std: float = setting(0.087266, "rad", "AoD noise per frame.", low=0.0, high=1.0)
+    aod_correlation_time: float = setting(
+        0.0, "s", "Correlation time of the AoD error; 0 is white.", low=0.0, high=100.0
+    )
+    aod_reference: str = setting(
+        "los",
+        "",
+        "AoDs count from the TX->RX direction (los) or from the body's x axis (body).",
+        choices=("los", "body"),
+    )
+    aod_unit: str = setting("rad", "", "The unit in which AoDs arrive.", choices=("rad", "deg"))
+    phase_unit: str = setting(
+        "rad", "", "The unit in which phases and their noise arrive.", choices=("rad", "deg")
+    )
+    elevation_std: float = setting(
+        UNSET,
+        "rad",
+        "Noise of one elevation report; unset, radio.aod_std.",
+        low=0.0,
+        high=1.0,
+    )
+    delay_std: float = setting(1e-9, "s", "Noise of one delay report.", low=0.0, high=1e-6)
+    antenna_xyz: tuple[float, float, float] = setting(
+        (UNSET, UNSET, UNSET),
+        "m",
+        "The antenna's place in the body frame. Unset, TF supplies it, or else it is estimated.",
+        low=-100.0,
+        high=100.0,
+    )
+
+    @property
+    def wavelength(self) -> float:
+        """In metres."""
+        return SPEED_OF_LIGHT / self.carrier_frequency

@@ -1,0 +1,1 @@
+"""What RViz draws, as marker messages."""

@@ -1,0 +1,1 @@
+"""Channel estimates in NumPy and MATLAB files."""

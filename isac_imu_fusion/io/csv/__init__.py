@@ -1,0 +1,1 @@
+"""CSV files: ours, and other programs' IMU exports."""

@@ -1,0 +1,210 @@
+"""Our CSV files as streams of records."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.estimates import NO_TARGET, Estimates, Status
+from isac_imu_fusion.core.records import (
+    MAX_PATHS_PER_FRAME,
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+    PathKind,
+)
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.truth import Truth
+from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.io.csv.cells import Column
+from isac_imu_fusion.io.csv.order import in_order
+from isac_imu_fusion.io.csv.table import LINE, Table, read_table
+from isac_imu_fusion.io.read_log import ReadLog
+
+GYRO = ("gx", "gy", "gz")
+ACCEL = ("ax", "ay", "az")
+MAGNETIC = ("mx", "my", "mz")
+GNSS = ("east", "north")
+TRUTH_SCALARS = ("speed", "heading", "forward_velocity", "yaw_rate", "gyro_bias", "accel_bias")
+
+_TIME = Column("t", "time", "s")
+_NO_ID = -(2**63)  # which the stream takes for invalid
+_BOOLEANS = {"0": 0, "1": 1, "false": 0, "true": 1}
+_KINDS = {kind.name.lower(): int(kind) for kind in PathKind}
+_CONTRACT_ESTIMATES = 8
+_SPECIAL_ESTIMATES = (
+    Column("target_id", "integer", blank=NO_TARGET),
+    Column("status", "word", required=False, words={s.name.lower(): int(s) for s in Status}),
+    Column("ambiguous", "word", required=False, words=_BOOLEANS),
+    Column("scatterers", "integer", required=False, blank=0),
+)
+
+
+def read_paths(
+    path: Path | str, log: ReadLog | None = None, settings: Settings | None = None
+) -> Iterator[Frames]:
+    """A paths.csv. Neighbouring rows with the same time make a frame.
+
+    Values are not converted; `settings` only says which units the header may state.
+    """
+    radio, log = (settings or Settings()).radio, log or ReadLog()
+    columns = (
+        _TIME,
+        Column("path_id", "integer", blank=_NO_ID),
+        Column("kind", "word", words={**_KINDS, "": PathKind.UNKNOWN}),
+        Column("phase", "float", radio.phase_unit, "radio.phase_unit"),
+        Column("aod", "float", radio.aod_unit, "radio.aod_unit"),
+        Column("amplitude", unit="linear"),
+        Column("phase_std", unit=radio.phase_unit, required=False),
+        Column("delay", unit="s", required=False),
+        Column("flags", "integer", required=False, blank=0),
+    )
+    largest = 0
+    ids: set[int] = set()
+    for table, counts in _by_frame(path, in_order(path, read_table(path, columns, log), log)):
+        largest = max(largest, int(counts.max()))
+        if largest == 1 and len(ids) < 2:
+            ids.update(table["path_id"].tolist())
+        stamps = table.pop("t")[np.cumsum(counts) - 1]
+        del table[LINE]
+        yield Frames.of(stamps, counts, **table)
+    if largest == 1 and len(ids) > 1:
+        raise InputError(
+            f"{path}: no two neighbouring rows share a time; sort the file by t, "
+            "and give all paths of a frame the same t"
+        )
+
+
+def read_imu(
+    path: Path | str, log: ReadLog | None = None, settings: Settings | None = None
+) -> Iterator[ImuSamples]:
+    """An imu.csv; `settings` serves as in `read_paths`."""
+    imu, log = (settings or Settings()).imu, log or ReadLog()
+    columns = [_TIME, *_floats(GYRO, imu.gyro_unit, "imu.gyro_unit")]
+    columns += _floats(ACCEL, imu.accel_unit, "imu.accel_unit")
+    for table in in_order(path, read_table(path, columns, log), log):
+        yield ImuSamples.of(table["t"], _stack(table, GYRO), _stack(table, ACCEL))
+
+
+def read_magnetic(path: Path | str, log: ReadLog | None = None) -> Iterator[MagneticSamples]:
+    """A magnetic.csv."""
+    for table in read_table(path, [_TIME, *_floats(MAGNETIC, "T")], log):
+        yield MagneticSamples(table["t"], _stack(table, MAGNETIC))
+
+
+def read_gnss(path: Path | str, log: ReadLog | None = None) -> Iterator[GnssVelocities]:
+    """A gnss.csv."""
+    for table in read_table(path, [_TIME, *_floats(GNSS, "m/s")], log):
+        yield GnssVelocities(table["t"], _stack(table, GNSS))
+
+
+def read_estimates(path: Path | str, log: ReadLog | None = None) -> Iterator[Estimates]:
+    """An estimate.csv. Only its first eight columns are required."""
+    special = {column.name: column for column in _SPECIAL_ESTIMATES}
+    columns = [_TIME] + [
+        special.get(field.name, Column(field.name, required=position < _CONTRACT_ESTIMATES))
+        for position, field in enumerate(fields(Estimates))
+        if position
+    ]
+    for table in read_table(path, columns, log):
+        del table[LINE]
+        if "status" not in table:
+            table["status"] = np.isfinite(table["speed"]) * int(Status.COASTING)
+        yield Estimates.of(table.pop("t"), **table)
+
+
+def read_truth(path: Path | str, log: ReadLog | None = None) -> Iterator[Truth]:
+    """A truth.csv. Only `t` and `doppler` are required; what is missing is NaN."""
+    others = [*TRUTH_SCALARS, "tx_x", "tx_y", "tx_yaw", "rx_x", "rx_y"]
+    others += ("target_x", "target_y", "target_vx", "target_vy")
+    columns = [_TIME, Column("doppler", unit="Hz"), Column("target_id", "integer", required=False)]
+    columns += [Column(name, required=False) for name in others]
+    targets = 0
+    for table, counts in _by_frame(path, read_table(path, columns, log, _scatterer_column)):
+        targets = targets or int(counts[0])
+        if (counts != targets).any():
+            line = table[LINE][np.cumsum(counts)[(counts != targets).argmax()] - 1]
+            raise InputError(f"{path}, line {line}: every time needs one row for each target")
+        yield _truth(table, targets)
+
+
+def _truth(table: Table, targets: int) -> Truth:
+    rows = len(table["t"])
+    table.setdefault("target_id", np.tile(np.arange(1, targets + 1), rows // targets))
+    kept = slice(0 if (table["target_id"] == NO_TARGET).all() else None)
+    scatterers = [name[:-3] for name in table if re.fullmatch(r"scatterer\d+_id", name)]
+    scatterers.sort(key=lambda name: (len(name), name))
+
+    def once(name: str) -> Any:
+        return table.get(name, np.full(rows, np.nan))[::targets]
+
+    def per_target(name: str) -> Any:
+        return table.get(name, np.full(rows, np.nan)).reshape(-1, targets)[:, kept]
+
+    def per_scatterer(suffix: str) -> Any:
+        values = [once(f"{name}_{suffix}") for name in scatterers]
+        return np.array(values).reshape(len(scatterers), rows // targets).T
+
+    def pair(column: Any, prefix: str) -> Any:
+        return np.stack([column(f"{prefix}x"), column(f"{prefix}y")], axis=-1)
+
+    return Truth(
+        stamp_ns=once("t"),
+        **{name: once(name) for name in (*TRUTH_SCALARS, "tx_yaw")},
+        tx_position=pair(once, "tx_"),
+        rx_position=pair(once, "rx_"),
+        target_id=per_target("target_id"),
+        target_position=pair(per_target, "target_"),
+        target_velocity=pair(per_target, "target_v"),
+        doppler=per_target("doppler"),
+        scatterer_id=per_scatterer("id").astype(np.int64),
+        scatterer_position=pair(per_scatterer, ""),
+        scatterer_visible=per_scatterer("visible") == 1,
+    )
+
+
+def _scatterer_column(name: str) -> Column | None:
+    if not (match := re.fullmatch(r"scatterer\d+_(id|x|y|visible)", name)):
+        return None
+    if match[1] == "visible":
+        return Column(name, "word", words=_BOOLEANS)
+    return Column(name, "integer" if match[1] == "id" else "float")
+
+
+def _by_frame(path: Path | str, tables: Iterable[Table]) -> Iterator[tuple[Table, Ints]]:
+    """The same rows, cut so that no frame is split, with the number of rows in each frame."""
+    held: Table = {}
+    for table in tables:
+        if held:
+            table = {name: np.concatenate((held[name], table[name])) for name in table}
+        stamps = table["t"]
+        starts = np.flatnonzero(np.concatenate(([True], stamps[1:] != stamps[:-1])))
+        counts = np.diff(np.append(starts, len(stamps)))
+        if counts.max() > MAX_PATHS_PER_FRAME:
+            row = starts[(counts > MAX_PATHS_PER_FRAME).argmax()]
+            hint = "is the time column all zero?" if not stamps[row] else "was t rounded?"
+            raise InputError(
+                f"{path}, line {table[LINE][row]}: more than the limit of {MAX_PATHS_PER_FRAME} "
+                f"paths in the frame at t = {stamps[row] / NS_PER_S:.15g}; each frame needs "
+                f"its own stamp ({hint})"
+            )
+        held = {name: values[starts[-1] :] for name, values in table.items()}
+        if len(starts) > 1:
+            yield {name: values[: starts[-1]] for name, values in table.items()}, counts[:-1]
+    yield held, np.array([len(held["t"])])
+
+
+def _floats(names: Sequence[str], unit: str, unit_setting: str = "") -> list[Column]:
+    return [Column(name, "float", unit, unit_setting) for name in names]
+
+
+def _stack(table: Table, names: Sequence[str]) -> Floats:
+    return np.column_stack([table[name] for name in names])

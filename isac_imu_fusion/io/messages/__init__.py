@@ -1,0 +1,1 @@
+"""Topics, and ROS messages as nested dictionaries, to and from records."""

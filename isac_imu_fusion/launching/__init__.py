@@ -1,0 +1,1 @@
+"""Launch descriptions and the supervision of processes."""
