@@ -97,9 +97,8 @@ def _estimates(estimates: Estimates) -> _Columns:
         values = getattr(estimates, field.name)
         if field.name == "status":
             columns[field.name] = words(values, _STATUSES)
-        else:
-        if values.ndim == 1:
-                columns[field.name] = fixed(values) if values.dtype.kind == "f" else integers(values)
+        elif values.ndim == 1:
+            columns[field.name] = fixed(values) if values.dtype.kind == "f" else integers(values)
     return columns
 
 
