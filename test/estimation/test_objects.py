@@ -1,0 +1,62 @@
+import numpy as np
+
+from isac_imu_fusion.core.records import PathKind
+from isac_imu_fusion.core.scene_estimate import PathPoints, SceneEstimate
+from isac_imu_fusion.estimation.objects import ObjectGrouper
+
+TX = np.array([-50.0, 0.0, -4.0])
+CAR = np.array([-70.0, 3.0, -4.5])
+WALL_Y = 12.0
+
+
+def in_wall(point):
+    return point * [1, -1, 1] + [0, 2 * WALL_Y, 0]
+
+
+def target(seen_at, doppler, onward=None, amplitude=0.1):
+    onward = np.linalg.norm(seen_at) if onward is None else onward
+    return PathKind.TARGET, seen_at, np.linalg.norm(seen_at - TX) + onward, doppler, amplitude
+
+
+IMAGE = in_wall(np.zeros(3))
+WALL = PathKind.STATIC, IMAGE, np.linalg.norm(IMAGE - TX), 0.0, 0.5
+POLE = PathKind.STATIC, *target(np.array([-35.0, 15.0, -3.0]), 0.0)[1:]
+
+
+def group(*paths, grouper=None, t=1.0):
+    kind, position, length, doppler, amplitude = map(np.array, zip(*paths, strict=True))
+    ids, covariance = np.arange(len(paths)) + 10, np.tile(0.01 * np.eye(3), (len(paths), 1, 1))
+    points = PathPoints(
+        ids, kind, position, covariance, 0 * position, covariance,
+        length - np.linalg.norm(TX), doppler, amplitude, ids,
+    )  # fmt: skip
+    scene = SceneEstimate(int(t * 1e9), TX, np.eye(3), np.eye(6), np.zeros(3), points, None)
+    return (grouper or ObjectGrouper(0.0107)).object_ids(scene).tolist()
+
+
+def test_the_points_of_a_car_and_its_ground_bounce_are_one_object():
+    tail, bounce = CAR + np.array([-4.5, 1.0, 0.0]), CAR + np.array([0.0, 0.0, -2.0])
+    assert group(target(tail, 1105), target(CAR, 1099), target(bounce, 1095)) == [11, 11, 11]
+
+
+def test_echoes_before_and_after_the_target_belong_to_it():
+    before = target(in_wall(CAR), 700, onward=np.linalg.norm(CAR), amplitude=0.05)
+    after = target(CAR, 60, onward=np.linalg.norm(CAR) + 80.0, amplitude=0.02)
+    assert group(WALL, before, target(CAR, 1099), after) == [10, 12, 12, 12]
+
+
+def test_without_walls_a_target_behind_another_is_an_object_of_its_own():
+    behind = target(TX + 2.0 * (CAR - TX), 300, amplitude=0.05)
+    assert group(POLE, target(CAR, 1099), behind) == [10, 11, 12]
+
+
+def test_two_targets_side_by_side_that_move_differently_are_two():
+    assert group(target(CAR, 1099), target(CAR + np.array([0, 2.0, 0]), -400)) == [10, 11]
+
+
+def test_targets_that_were_apart_stay_two_while_their_bearings_cross():
+    grouper = ObjectGrouper(0.0107)
+    for t in np.arange(0.0, 3.0, 0.1):
+        walker = np.array([-100.0, -10.0 + 8.0 * t, -4.0])
+        paths = WALL, target(CAR, 1099), target(walker, 100, amplitude=0.05)
+        assert group(*paths, grouper=grouper, t=t) == [10, 11, 12]
