@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from isac_imu_fusion.core.declare import UNSET, Group, setting
 from isac_imu_fusion.core.units import SPEED_OF_LIGHT
 
+_TURN = 6.2832  # a full turn as people round it; a larger angle was given in degrees
+
 
 @dataclass(frozen=True)
 class RadioSettings(Group):
@@ -50,6 +52,29 @@ class RadioSettings(Group):
         low=-100.0,
         high=100.0,
     )
+    antenna_xyz_std: float = setting(
+        UNSET,
+        "m",
+        "How far off radio.antenna_xyz may be on each axis; unset, 0.02 if it is given, else "
+        "what suits the platform.",
+        low=0.0,
+        high=10.0,
+    )
+    antenna_rpy: tuple[float, float, float] = setting(
+        (0.0, 0.0, 0.0),
+        "rad",
+        "The array's orientation in the body frame (its boresight), as in URDF. While it is "
+        "zero, TF supplies it. What remains of it is estimated.",
+        low=-_TURN,
+        high=_TURN,
+    )
+    antenna_rpy_std: float = setting(
+        0.05, "rad", "How far off the yaw in radio.antenna_rpy may be.", low=0.0, high=0.5
+    )
+    negate_phase: bool = setting(
+        False, "", "Negate every phase, for a radio with the opposite sign convention."
+    )
+    negate_aod: bool = setting(False, "", "Negate every AoD, for a radio that counts clockwise.")
 
     @property
     def wavelength(self) -> float:
