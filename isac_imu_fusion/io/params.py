@@ -67,7 +67,8 @@ def format_settings(settings: Settings) -> str:
     tree: dict[str, Any] = {}
     for key, value in settings.flat().items():
         *groups, leaf = key.split(".")
-        unset = isinstance(value, float) and math.isnan(value)
+        parts = value if isinstance(value, tuple) else (value,)
+        unset = all(isinstance(part, float) and math.isnan(part) for part in parts)
         if not unset and (value != defaults[key] or key.partition(".")[0] in stated):
             branch = tree
             for group in groups:

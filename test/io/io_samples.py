@@ -38,6 +38,11 @@ def joined(batches):
 def assert_same(actual, expected, atol=0.0):
     for field in fields(expected):
         got, wanted = getattr(actual, field.name), getattr(expected, field.name)
+        if not isinstance(wanted, np.ndarray):
+            assert (got is None) == (wanted is None), field.name
+            if wanted is not None:
+                assert_same(got, wanted, atol)
+            continue
         assert got.shape == wanted.shape, field.name
         if atol and wanted.dtype.kind == "f":
             np.testing.assert_allclose(got, wanted, rtol=0, atol=atol, err_msg=field.name)

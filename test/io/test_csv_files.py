@@ -1,5 +1,6 @@
 import gzip
 import re
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -84,9 +85,10 @@ SAVED_AS = {
 }
 
 
-@pytest.mark.parametrize("block", [97, csv_table.BLOCK_CHARACTERS])
+@pytest.mark.parametrize(("block", "long_from"), [(97, 1 << 20), (1 << 20, 1 << 20), (700, 0)])
 @pytest.mark.parametrize("name", SAVED_AS)
-def test_files_as_people_save_them_give_the_clean_result(path, monkeypatch, name, block):
+def test_files_as_people_save_them_give_the_clean_result(path, monkeypatch, name, block, long_from):
+    monkeypatch.setattr(csv_table, "LONG_FILE_BYTES", long_from)
     monkeypatch.setattr(csv_table, "BLOCK_CHARACTERS", block)
     frames, log = some_frames(12), ReadLog()
     saved = SAVED_AS[name](written(path, frames, optional_columns=False))
@@ -99,6 +101,8 @@ def test_files_as_people_save_them_give_the_clean_result(path, monkeypatch, name
 def test_measurements_come_back_exactly(path, start_ns):
     frames, imu = some_frames(5000, start_ns), some_imu(50, start_ns)
     frames.phase_std[::2], frames.delay[1::3], frames.flags[::5] = 0.01, 1.25e-8, 1
+    frames.elevation[::3], frames.aod_std[::4] = -0.3, 0.02
+    frames.elevation_std[::6], frames.delay_std[1::3] = 0.05, 2e-10
     magnetic = MagneticSamples(imu.stamp_ns, imu.gyro * 1e-5)
     gnss = GnssVelocities(imu.stamp_ns, imu.accel[:, :2])
     for name, record in {"paths": frames, "imu": imu, "magnetic": magnetic, "gnss": gnss}.items():
@@ -114,6 +118,10 @@ def test_estimates_start_with_the_agreed_columns_and_come_back(path):
         speed_std=[np.inf, 0.0, 1e-9, 999.9999999999],
         status=[0, 1, 2, 1],
         ambiguous=[False, True, False, True],
+        target_range=[np.nan, 12.5, 3.0, 1.0],
+        rx_range_std=0.25,
+        object_id=[-1, 1, 1, 7],
+        pitch_rate=-0.5,
     )
     lines = written(path, estimates).splitlines()
     assert lines[0].startswith(
@@ -139,6 +147,22 @@ def test_truth_comes_back(path, targets, scatterers):
     truth = Simulator(scenario, UNIX_NS).step(2.0).truth
     written(path, truth)
     assert_same(joined(read_truth(path)), truth, atol=6e-10)
+
+
+def test_truth_comes_back_in_three_dimensions(path):
+    flat = Simulator(Scenario(duration=0.002, targets=2), UNIX_NS).step(2.0).truth
+    rng, names = np.random.default_rng(0), [field.name for field in fields(Truth)]
+    further = {
+        n: rng.normal(size=getattr(flat, n).shape) for n in names[names.index("tx_height") :]
+    }
+    truth = replace(flat, **further | {"los_visible": further["los_visible"] > 0})
+    written(path, truth)
+    assert_same(joined(read_truth(path)), truth, atol=6e-10)
+
+
+def test_a_writer_can_be_told_which_optional_columns_to_keep(path):
+    text = written(path, some_frames(2), optional_columns=("elevation", "delay"))
+    assert text.startswith(HEADER.strip() + ",delay,elevation\n")
 
 
 @pytest.mark.parametrize("kind", [Frames, ImuSamples, Estimates, Truth])

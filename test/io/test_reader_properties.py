@@ -8,15 +8,13 @@ from hypothesis import strategies as st
 from io_samples import assert_same, joined, some_frames
 
 from isac_imu_fusion.core.errors import FusionError, InputError
-from isac_imu_fusion.core.jit import compilation_enabled
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io.csv import formatting as csv_format
-from isac_imu_fusion.io.csv import printing as csv_print
 from isac_imu_fusion.io.csv import table as csv_table
-from isac_imu_fusion.io.csv.block import Block
+from isac_imu_fusion.io.csv.block import read_block, read_long_block
 from isac_imu_fusion.io.csv.cells import Column
+from isac_imu_fusion.io.csv.library import polars
 from isac_imu_fusion.io.csv.readers import read_paths
-from isac_imu_fusion.io.csv.scan import ScannedBlock
 from isac_imu_fusion.io.csv.writers import csv_writer
 from isac_imu_fusion.io.params import format_settings, load_settings
 
@@ -41,10 +39,10 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("properties")
 
 
-@pytest.fixture(scope="module", params=[Block, ScannedBlock])
+@pytest.fixture(scope="module", params=[read_block, read_long_block])
 def bulk(request):
-    if request.param is ScannedBlock and not compilation_enabled():
-        pytest.skip("the scanner needs Numba")
+    if request.param is read_long_block and not polars():
+        pytest.skip("needs Polars")
     return request.param
 
 
@@ -67,16 +65,16 @@ def paths_text(folder, frames):
 def test_bulk_reading_agrees_with_reading_each_cell(bulk, kind, cells):
     column = Column("x", kind)
     for cell in cells:
-        block = bulk(f"e.,{cell},1\n7,{cell},2.5", 3, ",", ".")
+        arguments = f"e.,{cell},1\n7,{cell},2.5", 3, {1: column}, ",", "."
         try:
             expected = column.from_text(cell)
         except ValueError:
             expected = None
         if expected is None:
             with pytest.raises(ValueError):
-                block.read(1, column)
+                bulk(*arguments)
         else:
-            assert repr(block.read(1, column).tolist()) == repr([expected] * 2)
+            assert repr(bulk(*arguments)["x"].tolist()) == repr([expected] * 2)
 
 
 def test_bulk_reading_rounds_as_float_does(bulk):
@@ -86,22 +84,28 @@ def test_bulk_reading_rounds_as_float_does(bulk):
     # Half-way between two floats, give or take the last digit: rounding twice errs here.
     cells += [f"{2**53 + 2 * k + 1}.{rest}" for k in range(50) for rest in ("000", "001")]
     cells += [f"{2**53 + 2 * k}.999" for k in range(50)]
-    read = bulk("\n".join(cells), 1, ",", ".").read(0, Column("x"))
+    read = bulk("\n".join(cells), 1, {0: Column("x")}, ",", ".")["x"]
     assert read.tolist() == [float(cell) for cell in cells]
 
 
 @seeded
 @given(stamps=st.lists(st.integers(-(4 * 10**18), 4 * 10**18), min_size=1, max_size=8))
 def test_times_are_exact_to_the_nanosecond(bulk, stamps):
-    text = csv_format.rows([csv_format.times(np.array(stamps))]).decode().rstrip()
+    text = (
+        csv_format.rows([csv_format.times(np.array(stamps))], long_file=bulk is read_long_block)
+        .decode()
+        .rstrip()
+    )
     assert [int(line.replace(".", "")) for line in text.split()] == stamps
-    assert bulk(text, 1, ",", ".").read(0, Column("t", "time")).tolist() == stamps
+    assert bulk(text, 1, {0: Column("t", "time")}, ",", ".")["t"].tolist() == stamps
 
 
 @seeded
-@given(st.lists(st.floats(), min_size=1, max_size=8))
-def test_results_are_written_to_nine_decimals(values):
-    cells = csv_format.rows([csv_format.fixed(np.array(values))]).split()
+@given(values=st.lists(st.floats(), min_size=1, max_size=8))
+def test_results_are_written_to_nine_decimals(bulk, values):
+    cells = csv_format.rows(
+        [csv_format.fixed(np.array(values))], long_file=bulk is read_long_block
+    ).split()
     for cell, value in zip(cells, values, strict=True):
         written = float(cell)
         assert math.isnan(written) == math.isnan(value)
@@ -113,24 +117,22 @@ def test_results_are_written_to_nine_decimals(values):
     st.lists(
         st.tuples(
             st.integers(-(2**63) + 1, 2**63 - 1),
-            st.floats(-9e8, 9e8) | st.floats(),
+            st.floats(-1e5, 1e5) | st.sampled_from([math.nan, -math.inf, 1e300]),
             st.integers(0, 1),
         ),
         min_size=1,
         max_size=6,
     )
 )
-def test_compiled_printing_gives_the_same_text(rows):
-    if not compilation_enabled():
-        pytest.skip("the printer needs Numba")
+def test_polars_prints_what_python_prints(rows):
+    if not polars():
+        pytest.skip("needs Polars")
     whole, real, choice = map(np.array, zip(*rows, strict=True))
-    names = ["a", "a word that is longer than any number"]
-    forms = [csv_print.TIME, csv_print.FIXED, csv_print.INTEGER, csv_print.WORD]
     cells = [csv_format.times(whole), csv_format.fixed(real), csv_format.integers(whole)]
-    expected = csv_format.rows([*cells, csv_format.words(choice, names)])
-    too_large = (np.abs(real) >= csv_format.LARGEST_FIXED).any()
-    printed = csv_print.print_rows([whole, real, whole, choice], forms, names)
-    assert printed == (None if too_large else expected)
+    cells.append(csv_format.words(choice, ["a", "b"]))
+    assert csv_format.rows(cells, long_file=True) == csv_format.rows(cells)
+    exact = csv_format.rows([csv_format.exact(real)], long_file=True)
+    np.testing.assert_array_equal([float(cell) for cell in exact.split()], real)
 
 
 @settings(seeded, max_examples=40)
@@ -159,9 +161,9 @@ def test_a_damaged_csv_file_is_read_the_same_both_ways_or_refused(bulk, folder, 
         raise ValueError
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(csv_table, "Block", bulk)
+        patch.setattr(csv_table, "read_block", bulk)
         in_bulk = outcome()
-        patch.setattr(csv_table, "Block", irregular)
+        patch.setattr(csv_table, "read_block", irregular)
         assert outcome() == in_bulk
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
+from decimal import ROUND_HALF_EVEN, Decimal, InvalidOperation
 from typing import Literal
 
 import numpy as np
@@ -14,7 +14,7 @@ MAX_SECONDS = 4.5e9  # any two such times differ by less than int64 nanoseconds 
 NO_TIME = np.iinfo(np.int64).min
 
 _BLANKS = frozenset(("", "na", "n/a", "#n/a", "null", "none", "nan", "-nan", "-nan(ind)", ".nan"))
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.ASCII)
+_NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+([.,]\d*)?", re.ASCII)  # in thousands, perhaps
 
 
@@ -48,7 +48,7 @@ class Column:
         if self.kind == "time":
             if not abs(float(text)) < MAX_SECONDS:
                 return NO_TIME
-            return int(_decimal(text).scaleb(9).to_integral_value(ROUND_HALF_UP))
+            return int(_decimal(text).scaleb(9).to_integral_value(ROUND_HALF_EVEN))
         if not abs(float(text)) < 2.0**63:
             return self.blank
         if (number := _decimal(text)) != number.to_integral_value():

@@ -1,109 +1,93 @@
-"""Fast CSV formatting: a column becomes a byte matrix, a row per cell, padded with zero bytes."""
+"""Columns of numbers and words as lines of CSV text."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+import io
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isac_imu_fusion.core.arrays import Bytes, Floats, Ints
+from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.io.csv.library import polars
 
-SCALE = 1_000_000_000
+DECIMALS = 9
 LARGEST_FIXED = 1e9
 
 
-def _table(texts: Iterable[str]) -> NDArray[np.uint32]:
-    return np.array([text.encode() for text in texts], "S4").view(np.uint32)
+class Cells(NamedTuple):
+    """One column's values, and the form in which they are written."""
+
+    form: Literal["time", "fixed", "exact", "integer", "word"]
+    values: NDArray[Any]
+    names: Sequence[str] = ()
 
 
-# Three digits at a time. In `_GROUPS`, a number's leading group stands 1000 further on, without
-# its zeros and then with a minus sign, and the last entry is empty.
-_GROUPS = _table(
-    [*(form.format(n) for form in ("{:03d}", "{:d}", "-{:d}") for n in range(1000)), ""]
-)
-_AFTER_POINT = _table(f".{n:03d}" for n in range(1000))
-
-
-def times(stamp_ns: Ints) -> Bytes:
+def times(stamp_ns: Ints) -> Cells:
     """Nanoseconds as exact seconds."""
-    magnitude = np.abs(stamp_ns)
-    whole = magnitude // SCALE  # several times as fast as divmod
-    fraction = magnitude - whole * SCALE
-    return _cells([*_whole(whole, stamp_ns < 0), *_fraction(fraction)])
+    return Cells("time", stamp_ns)
 
 
-def integers(values: NDArray[Any]) -> Bytes:
+def integers(values: NDArray[Any]) -> Cells:
     """Whole numbers; booleans as 0 and 1."""
-    values = values.astype(np.int64)
-    return _cells(_whole(np.abs(values), values < 0))
+    return Cells("integer", values.astype(np.int64, copy=False))
 
 
-def fixed(values: Floats) -> Bytes:
+def fixed(values: Floats) -> Cells:
     """Nine decimals, for quantities in which less than 1e-9 means nothing."""
-    odd = ~(np.abs(values) < LARGEST_FIXED)
-    if not odd.any():
-        return times(np.rint(values * SCALE).astype(np.int64))
-    cells = fixed(np.where(odd, 0.0, values))
-    others = values[odd]
-    text = (
-        words(np.zeros(len(others), np.int64), ["nan"]) if np.isnan(others).all() else exact(others)
-    )
-    cells = np.pad(cells, ((0, 0), (0, max(0, text.shape[1] - cells.shape[1]))))
-    cells[odd] = 0
-    cells[odd, : text.shape[1]] = text
-    return cells
+    return Cells("fixed", values)
 
 
-def exact(values: Floats) -> Bytes:
-    """The shortest text that reads back as the same float."""
-    return _matrix(list(map(repr, values.tolist())))
+def exact(values: Floats) -> Cells:
+    """The fewest digits that read back as the same float."""
+    return Cells("exact", values)
 
 
-def words(values: NDArray[Any], names: Sequence[str]) -> Bytes:
+def words(values: NDArray[Any], names: Sequence[str]) -> Cells:
     """Each value's entry in `names`."""
-    return _matrix(names).take(values, axis=0)
+    return Cells("word", values, names)
 
 
-def rows(columns: Sequence[Bytes]) -> bytes:
-    """The columns side by side, as lines."""
-    ends = np.cumsum([column.shape[1] + 1 for column in columns])
-    matrix = np.empty((len(columns[0]), ends[-1]), np.uint8)
-    for column, end in zip(columns, ends, strict=True):
-        matrix[:, end - 1 - column.shape[1] : end - 1] = column
-        matrix[:, end - 1] = ord(",")
-    matrix[:, -1] = ord("\n")
-    return matrix.tobytes().translate(None, b"\0")
+def rows(columns: Sequence[Cells], *, long_file: bool = False) -> bytes:
+    """The columns side by side, as lines. Only a long file repays the import of Polars."""
+    if not (long_file and (pl := polars())):
+        lines = map(",".join, zip(*map(_texts, columns), strict=True))
+        return "\n".join([*lines, ""]).encode()
+    frame = pl.DataFrame({str(at): _series(pl, cells) for at, cells in enumerate(columns)})
+    text = io.BytesIO()
+    frame.write_csv(text, include_header=False, null_value="nan", quote_style="never")
+    return text.getvalue()
 
 
-def _matrix(texts: Sequence[str]) -> Bytes:
-    array = np.array(texts, "S")
-    return array.view(np.uint8).reshape(len(array), array.itemsize)
+def _texts(cells: Cells) -> list[str]:
+    form, values, names = cells
+    if form == "word":
+        return [names[value] for value in values.tolist()]
+    if form == "time":
+        parts = (values < 0, *np.divmod(np.abs(values), NS_PER_S))
+        stamps = zip(*(part.tolist() for part in parts), strict=True)
+        return [f"{'-' * negative}{whole}.{rest:09d}" for negative, whole, rest in stamps]
+    if form != "fixed":
+        return list(map(repr, values.tolist()))
+    usual = np.abs(values) < LARGEST_FIXED
+    rounded = np.round(np.where(usual, values, 0.0), DECIMALS) + 0.0  # no minus before a zero
+    texts = [f"{value:.9f}" for value in rounded.tolist()]
+    for row, value in zip(np.flatnonzero(~usual).tolist(), values[~usual].tolist(), strict=True):
+        texts[row] = repr(value)
+    return texts
 
 
-def _whole(magnitude: Ints, negative: NDArray[np.bool_]) -> list[NDArray[np.uint32]]:
-    leading = 1000 + 1000 * negative
-    if magnitude.max(initial=0) < 1000:
-        return [_GROUPS.take(magnitude + leading)]
-    groups: list[NDArray[np.uint32]] = []
-    while not groups or magnitude.any():
-        higher = magnitude // 1000
-        index = magnitude - 1000 * higher + leading * (higher == 0)
-        groups.append(_GROUPS.take(np.where(magnitude == 0, -1, index) if groups else index))
-        magnitude = higher
-    return groups[::-1]
-
-
-def _fraction(nanos: Ints) -> list[NDArray[np.uint32]]:
-    micros = nanos // 1000
-    millis = micros // 1000
-    return [
-        _AFTER_POINT.take(millis),
-        _GROUPS.take(micros - 1000 * millis),
-        _GROUPS.take(nanos - 1000 * micros),
-    ]
-
-
-def _cells(groups: list[NDArray[np.uint32]]) -> Bytes:
-    return np.column_stack(groups).view(np.uint8)
+def _series(pl: Any, cells: Cells) -> Any:
+    form, values, names = cells
+    if form == "word":
+        return pl.Series(names).gather(values)
+    if form == "fixed" and (np.abs(values) >= LARGEST_FIXED).any():
+        return pl.Series(_texts(cells))
+    series = pl.Series(values=values, nan_to_null=True)
+    if form in ("exact", "integer"):
+        return series
+    # Polars prints a decimal three times as fast as a float with a fixed precision.
+    series = series.cast(pl.Decimal(38, DECIMALS))
+    return series / NS_PER_S if form == "time" else series

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from isac_imu_fusion.core.arrays import Bytes, Ints
 from isac_imu_fusion.core.jit import compilation_enabled, compiled
-from isac_imu_fusion.io.csv.formatting import LARGEST_FIXED, SCALE, words
+from isac_imu_fusion.io.csv.formatting import LARGEST_FIXED
+
+SCALE = 10**9
 
 TIME, FIXED, INTEGER, WORD = range(4)
 
@@ -34,7 +36,7 @@ def print_rows(
         scaled = np.rint(values * SCALE)
         scaled[np.isnan(scaled)] = _NAN
         row[:] = scaled
-    texts = words(np.arange(len(names)), [f"{name}," for name in names])
+    texts = np.array([f"{name}," for name in names], "S").view(np.uint8).reshape(len(names), -1)
     out = np.empty(cells.size * max(_WIDEST_NUMBER, texts.shape[1]), np.uint8)
     return out[: compiled(_print)(cells, np.array(forms), texts, out)].tobytes()
 

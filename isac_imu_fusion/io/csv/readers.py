@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -24,27 +23,29 @@ from isac_imu_fusion.core.records import (
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.io.csv import columns as names
 from isac_imu_fusion.io.csv.cells import Column
+from isac_imu_fusion.io.csv.columns import ACCEL, GNSS, GYRO, MAGNETIC
 from isac_imu_fusion.io.csv.order import in_order
 from isac_imu_fusion.io.csv.table import LINE, Table, read_table
 from isac_imu_fusion.io.read_log import ReadLog
-
-GYRO = ("gx", "gy", "gz")
-ACCEL = ("ax", "ay", "az")
-MAGNETIC = ("mx", "my", "mz")
-GNSS = ("east", "north")
-TRUTH_SCALARS = ("speed", "heading", "forward_velocity", "yaw_rate", "gyro_bias", "accel_bias")
 
 _TIME = Column("t", "time", "s")
 _NO_ID = -(2**63)  # which the stream takes for invalid
 _BOOLEANS = {"0": 0, "1": 1, "false": 0, "true": 1}
 _KINDS = {kind.name.lower(): int(kind) for kind in PathKind}
-_CONTRACT_ESTIMATES = 8
+_REQUIRED_ESTIMATES = 8
 _SPECIAL_ESTIMATES = (
     Column("target_id", "integer", blank=NO_TARGET),
     Column("status", "word", required=False, words={s.name.lower(): int(s) for s in Status}),
     Column("ambiguous", "word", required=False, words=_BOOLEANS),
     Column("scatterers", "integer", required=False, blank=0),
+    Column("object_id", "integer", required=False, blank=NO_TARGET),
+)
+_SPECIAL_TRUTH = (
+    Column("doppler", unit="Hz"),
+    Column("target_id", "integer", required=False),
+    Column("los_visible", "word", required=False, words=_BOOLEANS),
 )
 
 
@@ -66,6 +67,11 @@ def read_paths(
         Column("phase_std", unit=radio.phase_unit, required=False),
         Column("delay", unit="s", required=False),
         Column("flags", "integer", required=False, blank=0),
+        *(
+            Column(name, "float", radio.aod_unit, "radio.aod_unit", required=False)
+            for name in ("elevation", "aod_std", "elevation_std")
+        ),
+        Column("delay_std", unit="s", required=False),
     )
     largest = 0
     ids: set[int] = set()
@@ -110,9 +116,8 @@ def read_estimates(path: Path | str, log: ReadLog | None = None) -> Iterator[Est
     """An estimate.csv. Only its first eight columns are required."""
     special = {column.name: column for column in _SPECIAL_ESTIMATES}
     columns = [_TIME] + [
-        special.get(field.name, Column(field.name, required=position < _CONTRACT_ESTIMATES))
-        for position, field in enumerate(fields(Estimates))
-        if position
+        special.get(name, Column(name, required=position < _REQUIRED_ESTIMATES))
+        for position, name in enumerate(names.ESTIMATES, 1)
     ]
     for table in read_table(path, columns, log):
         del table[LINE]
@@ -122,11 +127,15 @@ def read_estimates(path: Path | str, log: ReadLog | None = None) -> Iterator[Est
 
 
 def read_truth(path: Path | str, log: ReadLog | None = None) -> Iterator[Truth]:
-    """A truth.csv. Only `t` and `doppler` are required; what is missing is NaN."""
-    others = [*TRUTH_SCALARS, "tx_x", "tx_y", "tx_yaw", "rx_x", "rx_y"]
-    others += ("target_x", "target_y", "target_vx", "target_vy")
-    columns = [_TIME, Column("doppler", unit="Hz"), Column("target_id", "integer", required=False)]
-    columns += [Column(name, required=False) for name in others]
+    """A truth.csv. Only `t` and `doppler` are required.
+
+    What is missing of the plane's columns is NaN, and of the others what a flat scene has.
+    """
+    special = {column.name: column for column in _SPECIAL_TRUTH}
+    columns = [_TIME] + [
+        special.get(name, Column(name, required=False))
+        for name in names.TRUTH_PLANE | names.TRUTH_SPACE
+    ]
     targets = 0
     for table, counts in _by_frame(path, read_table(path, columns, log, _scatterer_column)):
         targets = targets or int(counts[0])
@@ -143,36 +152,37 @@ def _truth(table: Table, targets: int) -> Truth:
     scatterers = [name[:-3] for name in table if re.fullmatch(r"scatterer\d+_id", name)]
     scatterers.sort(key=lambda name: (len(name), name))
 
-    def once(name: str) -> Any:
-        return table.get(name, np.full(rows, np.nan))[::targets]
+    def read(name: str, field: str) -> Any:
+        values = table.get(name, np.full(rows, np.nan))
+        return values.reshape(-1, targets)[:, kept if names.per_target(field) else 0]
 
-    def per_target(name: str) -> Any:
-        return table.get(name, np.full(rows, np.nan)).reshape(-1, targets)[:, kept]
+    arrays: dict[str, Any] = {}
+    for name, (field, axis) in (names.TRUTH_PLANE | names.SCATTERER_PLANE).items():
+        if name in names.TRUTH_PLANE:
+            values = read(name, field)
+        else:
+            each = [read(f"{scatterer}_{name}", field) for scatterer in scatterers]
+            values = np.array(each).reshape(len(scatterers), rows // targets).T
+        arrays[field] = np.stack([arrays[field], values], axis=-1) if axis else values
+    arrays["scatterer_id"] = arrays["scatterer_id"].astype(np.int64)
+    arrays["scatterer_visible"] = arrays["scatterer_visible"] == 1
+    truth = Truth(table["t"][::targets], **arrays)
 
-    def per_scatterer(suffix: str) -> Any:
-        values = [once(f"{name}_{suffix}") for name in scatterers]
-        return np.array(values).reshape(len(scatterers), rows // targets).T
-
-    def pair(column: Any, prefix: str) -> Any:
-        return np.stack([column(f"{prefix}x"), column(f"{prefix}y")], axis=-1)
-
-    return Truth(
-        stamp_ns=once("t"),
-        **{name: once(name) for name in (*TRUTH_SCALARS, "tx_yaw")},
-        tx_position=pair(once, "tx_"),
-        rx_position=pair(once, "rx_"),
-        target_id=per_target("target_id"),
-        target_position=pair(per_target, "target_"),
-        target_velocity=pair(per_target, "target_v"),
-        doppler=per_target("doppler"),
-        scatterer_id=per_scatterer("id").astype(np.int64),
-        scatterer_position=pair(per_scatterer, ""),
-        scatterer_visible=per_scatterer("visible") == 1,
-    )
+    # The record has made the arrays of a flat scene, which the file's further columns fill in.
+    for name, (field, axis) in names.TRUTH_SPACE.items():
+        if name in table:
+            getattr(truth, field)[... if axis is None else (..., axis)] = read(name, field)
+    for index, scatterer in enumerate(scatterers):
+        for suffix, (field, axis) in names.SCATTERER_SPACE.items():
+            if (name := f"{scatterer}_{suffix}") in table:
+                column = getattr(truth, field)[:, index]
+                column[... if axis is None else (..., axis)] = read(name, field)
+    return truth
 
 
 def _scatterer_column(name: str) -> Column | None:
-    if not (match := re.fullmatch(r"scatterer\d+_(id|x|y|visible)", name)):
+    match = re.fullmatch(r"scatterer\d+_(\w+)", name)
+    if not match or match[1] not in names.SCATTERER_PLANE | names.SCATTERER_SPACE:
         return None
     if match[1] == "visible":
         return Column(name, "word", words=_BOOLEANS)

@@ -15,11 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.core.jit import compilation_enabled
-from isac_imu_fusion.io.csv.block import Block
+from isac_imu_fusion.io.csv.block import read_block, read_long_block
 from isac_imu_fusion.io.csv.cells import MAX_SECONDS, NO_TIME, Column
 from isac_imu_fusion.io.csv.layout import MAX_LINE_LENGTH, Layout, find_layout, read_line
-from isac_imu_fusion.io.csv.scan import ScannedBlock
 from isac_imu_fusion.io.read_log import ReadLog
 from isac_imu_fusion.io.text import open_text
 
@@ -27,7 +25,7 @@ Table = dict[str, NDArray[Any]]
 
 LINE = "line number"  # the key of each row's line in the file
 BLOCK_CHARACTERS = 1 << 20
-LONG_FILE_BYTES = 2_000_000  # for a shorter file, starting Numba does not pay
+LONG_FILE_BYTES = 2_000_000  # for a shorter file, importing Polars does not pay
 
 _HOPELESS_LINES = 1000
 _MOST_CUT_OFF = 0.01  # of the lines; with more, the header is what is wrong
@@ -53,9 +51,9 @@ def read_table(
             if more_columns and position not in layout.found and (extra := more_columns(name)):
                 layout.found[position] = extra
         long = not file.seekable() or size >= LONG_FILE_BYTES
-        parser = _Parser(path, layout, log, scan=long and compilation_enabled())
+        parser = _Parser(path, layout, log, long)
         rows = 0
-        while block := _read_block(path, text, parser.line):
+        while block := _whole_lines(path, text, parser.line):
             table = parser.parse(block)
             if size:
                 log.progress(file.tell() / size)
@@ -72,7 +70,7 @@ def read_table(
             raise InputError(f"{path} has a header but no rows")
 
 
-def _read_block(path: Path, text: TextIO, line: int) -> str:
+def _whole_lines(path: Path, text: TextIO, line: int) -> str:
     """Whole lines, and a few more if a quoted cell is still open."""
     block = text.read(BLOCK_CHARACTERS)
     if not block.endswith("\n"):
@@ -90,9 +88,9 @@ def _read_block(path: Path, text: TextIO, line: int) -> str:
 class _Parser:
     """Turns one file's blocks into columns, and keeps count of its lines."""
 
-    def __init__(self, path: Path, layout: Layout, log: ReadLog, scan: bool) -> None:
+    def __init__(self, path: Path, layout: Layout, log: ReadLog, long: bool) -> None:
         self._path, self._layout, self._log = path, layout, log
-        self._block = ScannedBlock if scan else Block
+        self._read_block = read_long_block if long else read_block
         self._cut_off = 0
         self._mark: str | None = None
         self.line = layout.header_line + 1
@@ -125,12 +123,11 @@ class _Parser:
             text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
         elif " " in text:
             text = text.replace(f"{delimiter} ", delimiter)
-        block = self._block(text, len(self._layout.names), delimiter, mark)
-        table = {column.name: block.read(at, column) for at, column in self._layout.found.items()}
+        table = self._read_block(text, len(self._layout.names), self._layout.found, delimiter, mark)
         found = self._layout.found.values()
         if any(column.kind == "time" and NO_TIME in table[column.name] for column in found):
             raise ValueError
-        table[LINE] = np.arange(self.line, self.line + block.rows)
+        table[LINE] = np.arange(self.line, self.line + len(next(iter(table.values()))))
         return table
 
     def _row_by_row(self, lines: list[str]) -> Table:
