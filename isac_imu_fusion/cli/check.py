@@ -15,6 +15,7 @@ from isac_imu_fusion.cli.input_options import add_input_options, input_settings,
 from isac_imu_fusion.cli.options import add_settings_options
 from isac_imu_fusion.cli.progress import progress_bar
 from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.estimation.estimators import needs_imu
 from isac_imu_fusion.io.inspection import Section, inspect
 
 _LABEL_WIDTH = 14
@@ -34,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     with inputs_from(args, input_settings(args)) as inputs, progress_bar("reading") as show:
         inputs.log.on_progress = show
         sections = inspect(inputs)
-    alone = "" if args.bag else _only_sensor(args)
+    alone = "" if args.bag or not needs_imu(inputs.settings) else _only_sensor(args)
     if alone:
         sections = [sections[_SENSORS.index(alone)]]
         sections[0].warnings += inputs.notes

@@ -46,3 +46,27 @@ class ImuSettings(Group):
     use_covariance: bool = setting(
         True, "", "Whether a variance stated in a message replaces the configured white noise."
     )
+    time_offset_std: float = setting(
+        0.02, "s", "How far off imu.time_offset may be; the rest is estimated.", low=0.0, high=0.1
+    )
+    mount_xyz: tuple[float, float, float] = setting(
+        (0.0, 0.0, 0.0),
+        "m",
+        "The sensor's place in the body frame. While it is zero, TF supplies it.",
+        low=-100.0,
+        high=100.0,
+    )
+    gyro_scale: tuple[float, float, float] = setting(
+        (1.0, 1.0, 1.0),
+        "",
+        "Multiplies the gyro's x, y and z readings; -1 turns a sign.",
+        low=-1e3,
+        high=1e3,
+    )
+    accel_scale: tuple[float, float, float] = setting(
+        (1.0, 1.0, 1.0),
+        "",
+        "Multiplies the accelerometer's readings; iOS needs -1 on all axes.",
+        low=-1e3,
+        high=1e3,
+    )

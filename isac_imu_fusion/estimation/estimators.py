@@ -16,13 +16,27 @@ def needs_fix(settings: Settings) -> bool:
 
 def needs_imu(settings: Settings) -> bool:
     """Whether the estimator depends on the IMU. Otherwise that only helps to class paths."""
-    return settings.estimator != "isac_only"
+    return settings.estimator != "isac_only" and not stands_still(settings)
+
+
+def stands_still(settings: Settings) -> bool:
+    """Whether the TX is fixed, so that nothing but the radio is needed."""
+    return settings.platform == "fixed"
+
+
+def needs_los(settings: Settings) -> bool:
+    """Whether a frame without the LoS is of no use, as to the paper's estimators."""
+    return settings.estimator != "geometric"
 
 
 def check_choice(settings: Settings, smooth: bool) -> None:
     """Refuse settings that no estimator can honour."""
     if smooth and settings.estimator != "geometric":
         raise SettingsError(f"only the geometric estimator can smooth, not {settings.estimator}")
+    if stands_still(settings) and settings.estimator != "geometric":
+        raise SettingsError(
+            f"{settings.estimator} is for a moving TX: with platform fixed, leave estimator unset"
+        )
     unset = settings.initial.missing_half
     if unset and needs_fix(settings) and math.isnan(settings.boot.rx_bearing):
         raise SettingsError(
@@ -33,6 +47,10 @@ def check_choice(settings: Settings, smooth: bool) -> None:
 
 def make_estimator(settings: Settings, fix: Fix | None, smooth: bool = False) -> Estimator:
     """A new run of the chosen estimator."""
+    if stands_still(settings):
+        from isac_imu_fusion.estimation.fixed.tracker import FixedTracker
+
+        return FixedTracker(settings, smooth=smooth)
     if settings.estimator == "geometric":
         return _geometric(settings, fix, smooth)
 

@@ -8,7 +8,7 @@ from typing import Any
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
-from isac_imu_fusion.estimation.estimators import needs_imu
+from isac_imu_fusion.estimation.estimators import needs_imu, needs_los
 from isac_imu_fusion.estimation.health import Health
 from isac_imu_fusion.estimation.intake.checks import epoch_advice
 from isac_imu_fusion.estimation.intake.timeline import Batch
@@ -111,7 +111,7 @@ def _refuse_unusable(stream: FusionStream, first_ns: dict[str, int]) -> None:
             f"{lost:.0%} of the paths are unusable: they are not finite, lack an id, share an id "
             "within a frame, or are one of several LoS"
         )
-    if share("frames_processed", "frames_without_los") == 1.0:
+    if share("frames_processed", "frames_without_los") == 1.0 and needs_los(settings):
         raise InputError("no frame has exactly one path of kind los, which all phases refer to")
     if needs_imu(settings) and totals["imu_samples"] == 0:
         raise InputError("there are no IMU samples; only the isac_only estimator does without")

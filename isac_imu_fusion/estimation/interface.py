@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+import numpy as np
+
 from isac_imu_fusion.core.arrays import Bools, Floats
 from isac_imu_fusion.core.estimates import Estimates
-from isac_imu_fusion.core.records import Frames, PathKind, Series
+from isac_imu_fusion.core.records import Frames, PathKind, Series, unknown
 from isac_imu_fusion.core.scene_estimate import SceneEstimate
 
 # IMU samples further apart than this have a gap between them, across which nothing is interpolated.
@@ -22,6 +24,7 @@ class Fix:
     speed_std: float
     heading: float
     heading_std: float
+    warning: str = ""  # what was doubtful about the readings that it came from
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,15 @@ class BodyImu(Series):
     accel_valid: Bools
     gyro_variance: Floats  # per sample, about z, as the driver states it; 0 where it does not
     accel_variance: Floats  # likewise, along x
+    # [sample, 3]: the same on every axis. One that is not measured has a huge variance.
+    gyro_variances: Floats = unknown()
+    accel_variances: Floats = unknown()
+
+    def __post_init__(self) -> None:
+        for name in ("gyro", "accel"):
+            if getattr(self, f"{name}_variances") is None:
+                stated = getattr(self, f"{name}_variance")
+                object.__setattr__(self, f"{name}_variances", np.repeat(stated[:, None], 3, 1))
 
 
 class Estimator(Protocol):
@@ -50,7 +62,8 @@ class Estimator(Protocol):
         """Take the next frames, and give the estimates that have become final.
 
         Stamps rise strictly. A frame has unique path ids and at most one LoS; it may have no
-        path at all. Phases are finite, amplitudes positive, and AoDs finite or NaN.
+        path at all. Phases are finite and amplitudes positive. Angles and delays are finite or
+        NaN, and standard deviations positive or NaN.
         """
 
     def finish(self) -> Estimates:

@@ -14,11 +14,11 @@ from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.boot import NO_MAGNETOMETER, boot_fix, initial_fix
-from isac_imu_fusion.estimation.estimators import needs_fix
+from isac_imu_fusion.estimation.estimators import needs_fix, stands_still
 from isac_imu_fusion.estimation.intake.reorder import ReorderBuffer
 from isac_imu_fusion.estimation.intake.screening import body_imu
+from isac_imu_fusion.estimation.intake.sensor_queue import SensorQueue
 from isac_imu_fusion.estimation.intake.timeline import Batch
-from isac_imu_fusion.estimation.intake.track import Track
 from isac_imu_fusion.estimation.interface import Fix
 
 _RETRY_NS = 100_000_000
@@ -35,7 +35,7 @@ NO_FIX = (
 def wants_boot(settings: Settings) -> bool:
     """Whether the fix is to come from the magnetometer and GNSS."""
     has_bearing = not math.isnan(settings.boot.rx_bearing)
-    return has_bearing and not settings.initial.given
+    return has_bearing and not settings.initial.given and not stands_still(settings)
 
 
 def blank_rows(frames: Frames) -> Estimates:
@@ -48,7 +48,7 @@ def blank_rows(frames: Frames) -> Estimates:
 
 
 class Starter:
-    """One attempt to start, from a run's first frame on."""
+    """One attempt to start, from a segment's first frame on."""
 
     def __init__(self, settings: Settings) -> None:
         self.fix: Fix | None = initial_fix(settings)
@@ -91,19 +91,19 @@ class Starter:
         self.booting, self.waiting_for = False, ""
         return True
 
-    def sensors(self, buffer: ReorderBuffer) -> list[Track[Any]]:
-        """The tracks that frames must wait for."""
+    def sensors(self, buffer: ReorderBuffer) -> list[SensorQueue[Any]]:
+        """The queues that frames must wait for."""
         if self.booting:
             return [buffer.imu, buffer.magnetic, buffer.gnss]
-        return [buffer.imu]
+        return [] if stands_still(self._settings) else [buffer.imu]
 
 
-def _window(track: Track[Batch], now_ns: int, duration_ns: int) -> Batch | None:
-    run = track.run_for(now_ns)
-    if run is None:
+def _window(queue: SensorQueue[Batch], now_ns: int, duration_ns: int) -> Batch | None:
+    segment = queue.segment_for(now_ns)
+    if segment is None:
         return None
-    run.discard_until(now_ns - duration_ns - 1)
-    count = run.count_until(now_ns)
-    if track.sparse:
-        count = min(count, int(run.reaches().searchsorted(now_ns)) + 1)
-    return run.samples[:count] if count else None
+    segment.discard_until(now_ns - duration_ns - 1)
+    count = segment.count_until(now_ns)
+    if queue.sparse:
+        count = min(count, int(segment.reaches().searchsorted(now_ns)) + 1)
+    return segment.samples[:count] if count else None

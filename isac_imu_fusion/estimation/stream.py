@@ -5,7 +5,6 @@ The fusion node and the offline command both drive it, and so give the same numb
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.mounting import Mounting
 from isac_imu_fusion.core.records import (
     Frames,
     GnssVelocities,
@@ -20,21 +20,21 @@ from isac_imu_fusion.core.records import (
     MagneticSamples,
     PathKind,
 )
-from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.scene_estimate import SceneEstimate
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
-from isac_imu_fusion.estimation.estimators import check_choice, make_estimator, needs_fix
+from isac_imu_fusion.estimation.estimators import check_choice, needs_fix, stands_still
 from isac_imu_fusion.estimation.health import TOTALS, Health
 from isac_imu_fusion.estimation.intake.monitor import Monitor
-from isac_imu_fusion.estimation.intake.path_ids import outer_ids, with_inner_ids
+from isac_imu_fusion.estimation.intake.path_ids import outer_ids, with_inner_ids, with_outer_ids
+from isac_imu_fusion.estimation.intake.placement import Placement
 from isac_imu_fusion.estimation.intake.reorder import ReorderBuffer
 from isac_imu_fusion.estimation.intake.screening import body_imu, clean_frames, ends_soundly
 from isac_imu_fusion.estimation.intake.timeline import JUMP_AHEAD_NS
-from isac_imu_fusion.estimation.interface import IMU_GAP_NS, Estimator, Mapper
+from isac_imu_fusion.estimation.interface import IMU_GAP_NS
 from isac_imu_fusion.estimation.starter import Starter, blank_rows, wants_boot
+from isac_imu_fusion.estimation.supervisor import Supervisor
 
-_SAME_MOUNT = 1e-3  # a smaller change of the rotation matrix is not worth a restart
 _REORDERED_MESSAGES = 8  # a sequence number that falls further back shows a restart
 
 
@@ -49,7 +49,8 @@ class FusionStream:
         check_choice(settings, smooth)
         self.settings = settings
         self._smooth = smooth
-        self._mount = matrix_from_rpy(settings.imu.mount_rpy)
+        self._placement = Placement(settings)
+        self._still = stands_still(settings)
         self._offset_ns = to_ns(settings.imu.time_offset)
         self._boots = wants_boot(settings)
         self._counts: Counter[str] = Counter()
@@ -58,7 +59,7 @@ class FusionStream:
         self._started = False
         self._nothing = Estimates.of([])
         self._finished: list[Estimates] = []
-        self._estimator: Estimator | None = None
+        self._estimator: Supervisor | None = None
         self._clear()
 
     def add_frames(self, frames: Frames, sequence: int | None = None) -> None:
@@ -74,7 +75,7 @@ class FusionStream:
     def add_imu(self, samples: ImuSamples) -> None:
         """Buffer IMU samples, in the sensor's axes."""
         self._counts["imu_samples"] += len(samples)
-        if len(samples):
+        if len(samples) and not self._still:
             self._monitor.see_imu(samples)
             if self._offset_ns:
                 samples = replace(samples, stamp_ns=samples.stamp_ns + self._offset_ns)
@@ -118,11 +119,11 @@ class FusionStream:
 
     def close(self, sensor: str) -> None:
         """No more will come of `frames`, `imu`, `magnetic` or `gnss`."""
-        self._buffer.tracks[sensor].close()
+        self._buffer.queues[sensor].close()
 
     def finish(self) -> Estimates:
         """The remaining estimates, at the end of the data."""
-        for sensor in self._buffer.tracks:
+        for sensor in self._buffer.queues:
             self.close(sensor)
         last = self.poll()
         if self._estimator is not None:
@@ -135,16 +136,14 @@ class FusionStream:
         self._clear()
 
     def set_mount(self, rpy: Sequence[float]) -> None:
-        """Take the IMU's pose in the body frame from TF, unless `imu.mount_rpy` is set."""
-        if any(self.settings.imu.mount_rpy):
-            return
-        if not all(map(math.isfinite, rpy)):
-            self._counts["invalid_mounts"] += 1
-            return
-        mount = matrix_from_rpy(rpy)
-        if np.abs(mount - self._mount).max() > _SAME_MOUNT and self._estimator is not None:
+        """Take the IMU's orientation in the body frame from TF, unless `imu.mount_rpy` is set."""
+        roll, pitch, yaw = rpy
+        self.set_mounting(Mounting(imu_rpy=(roll, pitch, yaw)))
+
+    def set_mounting(self, mounting: Mounting) -> None:
+        """Take the IMU's and the antenna's poses from TF, wherever the settings give none."""
+        if self._placement.update(mounting, self._counts) and self._estimator and not self._still:
             self._restart()  # it has integrated the wrong axes
-        self._mount = mount
 
     def count(self, name: str, n: int = 1) -> None:
         """Record a fault that the caller has seen, so that `health` reports it too."""
@@ -159,7 +158,7 @@ class FusionStream:
             waiting_for = self._estimator.waiting_for()
         elif not waiting_for:
             waiting_for = "IMU samples" if self.awaited else "radio frames"
-        warnings = self._monitor.warnings(self._mount, self._buffer, counts)
+        warnings = self._monitor.warnings(self._placement.imu_rotation, self._buffer, counts)
         if self._starter.gave_up_on:
             warnings["boot_fix"] = (
                 f"started without a boot fix, for lack of {self._starter.gave_up_on}; "
@@ -182,27 +181,24 @@ class FusionStream:
         return dict(zip(ids.tolist(), kinds.values(), strict=True))
 
     def scene(self) -> SceneEstimate | None:
-        """The latest map and calibration, if the estimator keeps them and has started."""
-        scene = self._estimator.scene() if isinstance(self._estimator, Mapper) else None
-        if scene is None:
+        """The estimator's latest map and calibration, if it keeps them."""
+        if self._estimator is None or (scene := self._estimator.scene()) is None:
             return None
         paths = scene.paths
-        path_id, object_id = outer_ids(paths.path_id), outer_ids(paths.object_id)
-        return replace(scene, paths=replace(paths, path_id=path_id, object_id=object_id))
+        ids = outer_ids(paths.path_id), outer_ids(paths.object_id)
+        return replace(scene, paths=replace(paths, path_id=ids[0], object_id=ids[1]))
 
     def _take_finished(self) -> Estimates:
         parts, self._finished = [part for part in self._finished if len(part)], []
         if not parts:
             return self._nothing
-        estimates = Estimates.concatenate(parts)
-        target_id, object_id = outer_ids(estimates.target_id), outer_ids(estimates.object_id)
-        return replace(estimates, target_id=target_id, object_id=object_id)
+        return with_outer_ids(Estimates.concatenate(parts))
 
     def _clear(self) -> None:
         self._buffer = ReorderBuffer(
             to_ns(self.settings.stream.max_skew),
             self._counts,
-            lambda samples: ends_soundly(samples, self.settings.imu, self._mount),
+            lambda samples: ends_soundly(samples, self.settings.imu, self._placement.imu_rotation),
         )
         self._sequence: int | None = None
         self._begin_run()
@@ -241,7 +237,8 @@ class FusionStream:
         if self._estimator is None:
             frames = self._start(frames)
         if self._estimator is not None and len(frames):
-            self._hand_over_imu(self._estimator, frames)
+            if not self._still:
+                self._hand_over_imu(self._estimator, frames)
             self._finished.append(self._estimator.process(with_inner_ids(frames)))
 
     def _start(self, frames: Frames) -> Frames:
@@ -250,14 +247,14 @@ class FusionStream:
         lead_ns = to_ns(self.settings.boot.duration)
         self._doubt_fix(int(stamps[0]))
         while (first := int(np.searchsorted(stamps, starter.next_try_ns))) < len(stamps):
-            if starter.try_at(int(stamps[first]), self._buffer, self._mount):
-                self._estimator = make_estimator(self.settings, starter.fix, self._smooth)
+            if starter.try_at(int(stamps[first]), self._buffer, self._placement.imu_rotation):
+                self._estimator = Supervisor(self._placement.settings, starter.fix, self._smooth)
                 self._started = True
                 break
         start_ns = int(stamps[min(first, len(stamps) - 1)])
-        run = self._buffer.imu.run_for(start_ns)
-        if run is not None and not run.is_left_behind(start_ns):
-            run.discard_until(start_ns - lead_ns - 1)
+        segment = self._buffer.imu.segment_for(start_ns)
+        if segment is not None and not segment.is_left_behind(start_ns):
+            segment.discard_until(start_ns - lead_ns - 1)
         if first:
             self._counts["frames_before_start"] += first
             self._finished.append(blank_rows(frames[:first]))
@@ -265,23 +262,33 @@ class FusionStream:
 
     def _doubt_fix(self, now_ns: int) -> None:
         """If the IMU ran on through a long radio outage, the TX has moved on from `initial.*`."""
-        run = self._buffer.imu.run_for(now_ns)
-        stale = self._jump_ns > JUMP_AHEAD_NS and run is not None and run.used and run.fits(now_ns)
+        segment = self._buffer.imu.segment_for(now_ns)
+        stale = (
+            self._jump_ns > JUMP_AHEAD_NS
+            and segment is not None
+            and segment.used
+            and segment.fits(now_ns)
+        )
         if stale and not needs_fix(self.settings):
             self._starter.fix = None
         self._monitor.see_outage(self._jump_ns if stale and self._starter.fix else 0)
 
-    def _hand_over_imu(self, estimator: Estimator, frames: Frames) -> None:
+    def _hand_over_imu(self, estimator: Supervisor, frames: Frames) -> None:
         first_ns, last_ns = int(frames.stamp_ns[0]), int(frames.stamp_ns[-1])
-        run = self._buffer.imu.run_for(first_ns)
+        segment = self._buffer.imu.segment_for(first_ns)
         given = None
-        if run is not None and not run.is_left_behind(first_ns):
-            if run.size and run.samples.stamp_ns[0] <= self._imu_floor_ns:
-                self._counts["imu_too_late"] += run.discard_until(self._imu_floor_ns)
-            if count := run.count_until(last_ns + IMU_GAP_NS):
-                given = body_imu(run.take(count), self.settings.imu, self._mount, self._counts)
+        if segment is not None and not segment.is_left_behind(first_ns):
+            if segment.size and segment.samples.stamp_ns[0] <= self._imu_floor_ns:
+                self._counts["imu_too_late"] += segment.discard_until(self._imu_floor_ns)
+            if count := segment.count_until(last_ns + IMU_GAP_NS):
+                given = body_imu(
+                    segment.take(count),
+                    self.settings.imu,
+                    self._placement.imu_rotation,
+                    self._counts,
+                )
                 estimator.add_imu(given)
-                run.used = run.used or run.fits(first_ns)
+                segment.used = segment.used or segment.fits(first_ns)
                 self._imu_floor_ns = int(given.stamp_ns[-1])
         self._imu_floor_ns = max(self._imu_floor_ns, last_ns)
         self._monitor.see_pairing(frames, given)

@@ -12,7 +12,7 @@ from isac_imu_fusion.core.records import Frames, ImuSamples, PathKind
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
-from isac_imu_fusion.estimation.estimators import needs_fix, needs_imu
+from isac_imu_fusion.estimation.estimators import needs_fix, needs_imu, needs_los, stands_still
 from isac_imu_fusion.estimation.intake.checks import (
     SPAN_NS,
     check_imu,
@@ -49,7 +49,7 @@ def inspect(inputs: Inputs) -> list[Section]:
     both = Section("Together", warnings=inputs.notes)
     if radio.count and imu.count and radio.rate and imu.rate:
         _overlap(both, radio, imu, inputs.settings)
-    if radio.count:
+    if radio.count and not stands_still(inputs.settings):
         _start(both, inputs, kinds)
     return [*sections, both] if both.facts or both.warnings or both.problems else sections
 
@@ -84,7 +84,7 @@ def _radio(inputs: Inputs, survey: Survey[Frames], kinds: Counter[PathKind]) -> 
     if not kinds[PathKind.TARGET] and not kinds[PathKind.UNKNOWN]:
         section.warnings.append("no path is of kind target or unknown, so there is no Doppler")
     _faults(section, faults)
-    if kinds[PathKind.LOS] < _MOST_FAULTY * survey.count and not section.problems:
+    if kinds[PathKind.LOS] < _MOST_FAULTY * survey.count and needs_los(settings):
         section.problems.append("most frames lack a usable LoS, which every phase refers to")
     return section
 

@@ -35,7 +35,8 @@ def test_any_path_ids_give_the_same_estimates(estimator, ids):
     stream = FusionStream(settings)
     stream.add_frames(replace(chunk.frames, path_id=np.array(ids)[chunk.frames.path_id]))
     stream.add_imu(chunk.imu)
-    assert_same(stream.finish(), replace(expected, target_id=expected.target_id * ids[1]), 1e-6)
+    renamed = {name: getattr(expected, name) * ids[1] for name in ("target_id", "object_id")}
+    assert_same(stream.finish(), replace(expected, **renamed), 1e-6)
     assert stream.path_kinds()[ids[1]] == PathKind.TARGET
 
 

@@ -110,7 +110,7 @@ def test_a_timeline_gives_rising_runs_and_accounts_for_every_sample(steps, cuts)
         parts = [batch[begin:end] for begin, end in pairwise(edges)]
         pieces = [piece for part in parts if len(part) for piece in timeline.push(part)]
         for piece in pieces + timeline.flush():
-            runs += [[]] * piece.starts_run
+            runs += [[]] * piece.starts_segment
             runs[-1] = runs[-1] + piece.samples.stamp_ns.tolist()
         return runs, counts
 

@@ -133,8 +133,8 @@ class Monitor:
     def warnings(self, mount: Floats, buffer: ReorderBuffer, counts: Counter[str]) -> Findings:
         """What is wrong, or has been."""
         found = {**self._frames.findings(mount), **self._imu.findings(mount)}
-        for sensor, name, track in (("radio", "radio", buffer.frames), ("imu", "IMU", buffer.imu)):
-            if track.timeline.dropped_in_a_row > _STALLED_SAMPLES:
+        for sensor, name, queue in (("radio", "radio", buffer.frames), ("imu", "IMU", buffer.imu)):
+            if queue.timeline.dropped_in_a_row > _STALLED_SAMPLES:
                 found.setdefault(
                     f"{sensor}_stamps",
                     f"the {name} stamps have stopped advancing: have the driver stamp each "

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Ints
-from isac_imu_fusion.core.estimates import NO_TARGET
+from isac_imu_fusion.core.estimates import NO_TARGET, Estimates
 from isac_imu_fusion.core.records import Frames, PathKind
 
 _SIGN = np.int64(-(2**63))
@@ -23,9 +23,19 @@ def usable_ids(frames: Frames) -> Bools:
 
 def with_inner_ids(frames: Frames) -> Frames:
     """The frames as an estimator gets them."""
+    if frames.path_id.min(initial=0) >= 0:
+        return frames
     return replace(frames, path_id=frames.path_id & ~_SIGN)
 
 
 def outer_ids(ids: Ints) -> Ints:
     """An estimator's ids as the user gave them."""
     return np.where(ids > _HIGHEST, ids | _SIGN, ids)
+
+
+def with_outer_ids(estimates: Estimates) -> Estimates:
+    """The estimates as the user gets them."""
+    target_id, object_id = estimates.target_id, estimates.object_id
+    if np.maximum(target_id, object_id).max() <= _HIGHEST:
+        return estimates
+    return replace(estimates, target_id=outer_ids(target_id), object_id=outer_ids(object_id))

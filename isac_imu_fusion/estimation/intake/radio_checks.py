@@ -9,10 +9,15 @@ import numpy as np
 from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.estimation.estimators import needs_los, stands_still
 from isac_imu_fusion.estimation.intake.checks import MIN_SAMPLES, Findings
 from isac_imu_fusion.estimation.intake.path_ids import usable_ids
 from isac_imu_fusion.estimation.intake.screening import DEGREE, with_evident_los
 
+NO_AOD = (
+    "no path has an AoD, without which a moving TX's own motion cannot be removed: supply AoDs, "
+    "beam reports or soundings, or set platform to fixed if the TX stands still"
+)
 _FULL_TURN = 2.0 * math.pi + 0.7  # with room for noise
 _LONG_LAG = 64  # sightings
 _LEAST_AOD_ERROR = 0.005  # rad; a manoeuvre may bend the true AoD by less
@@ -43,10 +48,10 @@ def check_radio(frames: Frames, settings: Settings) -> Findings:
             findings[f"{name}_unit"] = (
                 f"the {label} reach {large:.0f}, as degrees do: set radio.{name}_unit to deg"
             )
-    if len(los) and not los.any():
+    if len(los) and not los.any() and needs_los(settings):
         findings["no_los"] = "no path is of kind los, and every phase is measured against that one"
-    elif (~los).any() and np.isnan(frames.aod[~los]).all():
-        findings["no_aod"] = "no path has an AoD, without which the TX's motion cannot be removed"
+    elif (~los).any() and np.isnan(frames.aod[~los]).all() and not stands_still(settings):
+        findings["no_aod"] = NO_AOD
     if len(los) and np.mean(~usable_ids(frames)) > 0.01:
         findings["path_id"] = (
             "paths are left out for their path_id: it must be a whole number from -2e9 to 9e18, "

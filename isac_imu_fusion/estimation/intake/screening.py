@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ DEGREE = math.pi / 180.0
 
 class _Sensor(NamedTuple):
     name: str
-    axis: int  # of the body, on which the planar model reads it
+    axis: int  # of the body, which no estimator can do without
     limit: float  # beyond the full scale of any IMU in use: 4000 deg/s and 32 g
     max_variance: float  # a reading with more says nothing
 
@@ -34,16 +34,31 @@ _MAX_PHASE = 1e6  # rad; leaves room for phases that were never wrapped
 _MAX_AOD = 400.0  # rad; degrees pass, so that the check of units sees them
 _MIN_AMPLITUDE, _MAX_AMPLITUDE = 1e-20, 1e20
 _MAX_OVER_LOS = 1e3  # in amplitude; a blocked LoS loses less
+_MAX_ELEVATION = math.pi  # rad; noise can carry a report past the zenith
+_MAX_DELAY = 1e-3  # s, or 300 km
+
+_ANGLES = ("aod", "elevation", "aod_std", "elevation_std")  # all in radio.aod_unit
+# A standard deviation of zero is a driver's way of leaving it out.
+_REPORT_RANGES = {
+    "aod": (-_MAX_AOD, _MAX_AOD),
+    "elevation": (-_MAX_ELEVATION, _MAX_ELEVATION),
+    "delay": (-_MAX_DELAY, _MAX_DELAY),
+    "phase_std": (0.0, _MAX_PHASE),
+    "aod_std": (0.0, _MAX_AOD),
+    "elevation_std": (0.0, _MAX_AOD),
+    "delay_std": (0.0, 1.0),
+}
+_REPORT_LOW, _REPORT_HIGH = np.array(list(_REPORT_RANGES.values())).T[:, :, None]
 
 
-def gyro_scale(imu: ImuSettings) -> float:
-    """What turns a gyro reading into rad/s."""
-    return DEGREE if imu.gyro_unit == "deg/s" else 1.0
+def gyro_scale(imu: ImuSettings) -> Floats:
+    """What turns each axis of a gyro reading into rad/s."""
+    return np.array(imu.gyro_scale) * (DEGREE if imu.gyro_unit == "deg/s" else 1.0)
 
 
-def accel_scale(imu: ImuSettings) -> float:
-    """What turns an accelerometer reading into m/s^2."""
-    return GRAVITY if imu.accel_unit == "g" else 1.0
+def accel_scale(imu: ImuSettings) -> Floats:
+    """What turns each axis of an accelerometer reading into m/s^2."""
+    return np.array(imu.accel_scale) * (GRAVITY if imu.accel_unit == "g" else 1.0)
 
 
 def rotate(vectors: Floats, matrix: Floats) -> Floats:
@@ -54,54 +69,72 @@ def rotate(vectors: Floats, matrix: Floats) -> Floats:
 
 def body_imu(samples: ImuSamples, imu: ImuSettings, mount: Floats, counts: Counter[str]) -> BodyImu:
     """Checked samples in the body's axes. `mount` takes the sensor's axes to the body's."""
-    fields = []
-    for sensor, scale, values, stated in (
-        (_GYRO, gyro_scale(imu), samples.gyro, samples.gyro_variance),
-        (_ACCEL, accel_scale(imu), samples.accel, samples.accel_variance),
-    ):
-        matrix = mount * scale
-        valid = np.abs(values).max(axis=1) <= sensor.limit / scale
-        invalid, variance = ~valid, np.zeros(len(values))
-        if imu.use_covariance and stated.any():
-            variance, disowned = _stated_variance(sensor, stated, matrix, counts)
-            if disowned is not None:
-                valid, invalid = valid & ~disowned, invalid & ~disowned
-        if not valid.all():
-            counts[f"{sensor.name}_invalid"] += int(np.count_nonzero(invalid))
-            values, variance = np.where(valid[:, None], values, 0.0), np.where(valid, variance, 0.0)
-        fields.append((rotate(values, matrix), valid, variance))
-    (gyro, gyro_valid, gyro_variance), (accel, accel_valid, accel_variance) = fields
+    gyro, gyro_valid, gyro_variances = _screened(
+        _GYRO, samples.gyro, samples.gyro_variance, gyro_scale(imu), imu, mount, counts
+    )
+    accel, accel_valid, accel_variances = _screened(
+        _ACCEL, samples.accel, samples.accel_variance, accel_scale(imu), imu, mount, counts
+    )
     if not imu.gravity_included:
         accel[accel_valid, 2] += GRAVITY
     return BodyImu(
-        samples.stamp_ns, gyro, accel, gyro_valid, accel_valid, gyro_variance, accel_variance
-    )
+        samples.stamp_ns, gyro, accel, gyro_valid, accel_valid,
+        gyro_variances[:, _GYRO.axis], accel_variances[:, _ACCEL.axis],
+        gyro_variances, accel_variances,
+    )  # fmt: skip
 
 
-def _stated_variance(
+def _screened(
+    sensor: _Sensor,
+    values: Floats,
+    stated: Floats,
+    scale: Floats,
+    imu: ImuSettings,
+    mount: Floats,
+    counts: Counter[str],
+) -> tuple[Floats, Bools, Floats]:
+    """One sensor's readings in the body's axes, which of them are valid, and their variances."""
+    matrix = mount * scale
+    within = np.abs(values) <= sensor.limit / np.maximum(np.abs(scale), 1e-12)
+    valid = within.all(axis=1)
+    invalid, variances = ~valid, np.zeros(values.shape)
+    if imu.use_covariance and stated.any():
+        variances, disowned = _stated_variances(sensor, stated, matrix, counts)
+        if disowned is not None:
+            valid, invalid = valid & ~disowned, invalid & ~disowned
+    if not valid.all():
+        counts[f"{sensor.name}_invalid"] += int(np.count_nonzero(invalid))
+        values, variances = (np.where(valid[:, None], axes, 0.0) for axes in (values, variances))
+    return rotate(values, matrix), valid, variances
+
+
+def _stated_variances(
     sensor: _Sensor, stated: Floats, matrix: Floats, counts: Counter[str]
 ) -> tuple[Floats, Bools | None]:
-    """The variance on the axis in use, and which readings it disowns, if any.
+    """The variances on the body's axes, and which readings they disown, if any.
 
-    Drivers mark the axes that they do not measure with huge variances, so only that one is judged.
+    Drivers mark the axes that they do not measure with huge variances, so only the one that no
+    estimator can do without is judged.
     """
     bounded = np.maximum(np.fmin(stated, _HUGE_VARIANCE), -2.0)  # fmin replaces NaN too
-    variance = (bounded * matrix[sensor.axis] ** 2).sum(axis=1)
-    variance[variance < _MIN_VARIANCE] = 0.0
-    if bounded.min() >= 0.0 and variance.max() <= sensor.max_variance:
-        return variance, None
+    variances = rotate(bounded, matrix**2)
+    variances[variances < _MIN_VARIANCE] = 0.0
+    if bounded.min() >= 0.0 and variances.max() <= sensor.max_variance:
+        return variances, None
     absent = stated[:, 0] == -1.0
-    absurd = ~absent & ((variance > sensor.max_variance) | (bounded < 0.0).any(axis=1))
+    too_large = variances[:, sensor.axis] > sensor.max_variance
+    absurd = ~absent & (too_large | (bounded < 0.0).any(axis=1))
     counts[f"{sensor.name}_absent"] += int(np.count_nonzero(absent))
     counts[f"{sensor.name}_absurd_variance"] += int(np.count_nonzero(absurd))
-    return variance, absent | absurd
+    return np.minimum(variances, sensor.max_variance), absent | absurd
 
 
 def ends_soundly(samples: ImuSamples, imu: ImuSettings, mount: Floats) -> bool:
     """Whether both readings of the last sample are valid."""
     variances = samples.gyro_variance[-1].tolist() + samples.accel_variance[-1].tolist()
     readings = samples.gyro[-1].tolist() + samples.accel[-1].tolist()
-    plainly = imu.accel_unit != "g" and all(0.0 <= value <= 3.0 for value in variances)
+    unscaled = imu.accel_unit != "g" and imu.gyro_scale == imu.accel_scale == (1.0, 1.0, 1.0)
+    plainly = unscaled and all(0.0 <= value <= 3.0 for value in variances)
     if plainly and all(abs(value) <= _GYRO.limit for value in readings):
         return True
     last = body_imu(samples[-1:], imu, mount, Counter())
@@ -110,20 +143,11 @@ def ends_soundly(samples: ImuSamples, imu: ImuSettings, mount: Floats) -> bool:
 
 def clean_frames(frames: Frames, radio: RadioSettings, counts: Counter[str]) -> Frames:
     """The same frames in radians, without the paths that cannot be used."""
-    if radio.phase_unit == "deg":
-        frames = replace(frames, phase=frames.phase * DEGREE, phase_std=frames.phase_std * DEGREE)
-    if radio.aod_unit == "deg":
-        frames = replace(frames, aod=frames.aod * DEGREE)
-
-    frames = with_evident_los(frames, radio)
+    frames = with_evident_los(in_radians(frames, radio), radio)
     los = frames.kind == PathKind.LOS.value
+    # Other paths are measured against the LoS, so it stays without its AoD.
     wild_aod = np.abs(frames.aod) > _MAX_AOD
-    if wild_aod.any():
-        # Every other path is measured against the LoS, so it stays without its AoD.
-        frames = replace(frames, aod=np.where(wild_aod, np.nan, frames.aod))
-    wild_std = (frames.phase_std <= 0.0) | (frames.phase_std > _MAX_PHASE)
-    if wild_std.any():
-        frames = replace(frames, phase_std=np.where(wild_std, np.nan, frames.phase_std))
+    frames = _without_wild_reports(frames, counts)
     sound = (
         (np.abs(frames.phase) <= _MAX_PHASE)
         & (frames.amplitude >= _MIN_AMPLITUDE)
@@ -138,6 +162,34 @@ def clean_frames(frames: Frames, radio: RadioSettings, counts: Counter[str]) -> 
         frames = _keep(frames, fits, "paths_over_limit", counts)
     frames = _with_one_los(_without_duplicates(frames, counts), counts)
     return _without_amplitude_spikes(frames, counts)
+
+
+def in_radians(frames: Frames, radio: RadioSettings) -> Frames:
+    """The frames with the units and signs that the settings state taken out."""
+    if radio.phase_unit == "deg":
+        frames = replace(frames, phase=frames.phase * DEGREE, phase_std=frames.phase_std * DEGREE)
+    if radio.aod_unit == "deg":
+        frames = replace(frames, **{name: getattr(frames, name) * DEGREE for name in _ANGLES})
+    if radio.negate_phase:
+        frames = replace(frames, phase=-frames.phase)
+    if radio.negate_aod:
+        frames = replace(frames, aod=-frames.aod)
+    return frames
+
+
+def _without_wild_reports(frames: Frames, counts: Counter[str]) -> Frames:
+    """A report that cannot be true becomes unknown, and its path stays."""
+    columns = np.array([getattr(frames, name) for name in _REPORT_RANGES])
+    wild = (columns <= _REPORT_LOW) | (columns > _REPORT_HIGH)
+    if not wild.any():
+        return frames
+    mended: dict[str, Any] = {}
+    for name, values, rows in zip(_REPORT_RANGES, columns, wild, strict=True):
+        if rows.any():
+            mended[name] = np.where(rows, np.nan, values)
+            if name in ("elevation", "delay"):
+                counts[f"{name}s_invalid"] += int(np.count_nonzero(rows))
+    return replace(frames, **mended)
 
 
 def with_evident_los(frames: Frames, radio: RadioSettings) -> Frames:

@@ -1,4 +1,4 @@
-"""Cuts one sensor's samples into runs of rising stamps, at the jumps of its clock."""
+"""Cuts one sensor's samples into segments of rising stamps, at the jumps of its clock."""
 
 from __future__ import annotations
 
@@ -28,10 +28,10 @@ _PROOF_MAX_SAMPLES = 4096
 
 @dataclass(frozen=True)
 class Piece(Generic[Batch]):
-    """Consecutive samples of one run."""
+    """Consecutive samples of one segment."""
 
     samples: Batch
-    starts_run: bool
+    starts_segment: bool
 
 
 class Timeline(Generic[Batch]):
@@ -42,7 +42,7 @@ class Timeline(Generic[Batch]):
         self._name, self._counts, self._wary = name, counts, wary
         self.dropped_in_a_row = 0
         self._latest: int | None = None
-        self._first = -_LIMIT_NS  # of the current run
+        self._first = -_LIMIT_NS  # of the current segment
         self._step = 0
         self._held: Batch | None = None
         self._restarted = False
@@ -89,13 +89,13 @@ class Timeline(Generic[Batch]):
         return not 0 < stamp - self._latest <= JUMP_AHEAD_NS
 
     def _is_late(self, stamp: int, step: int) -> bool:
-        """A return to the run's first stamp is a loop, even a short one."""
+        """A return to the segment's first stamp is a loop, even a short one."""
         looped = stamp == self._first and step < -_ORDINARY_STEP_NS
         return -JUMP_BACK_NS <= step <= 0 and not looped
 
     def _sort_out(self, batch: Batch) -> list[Piece[Batch]]:
         stamps: list[int] = batch.stamp_ns.tolist()
-        runs: list[list[int]] = [[]]  # the first continues the current run
+        segments: list[list[int]] = [[]]  # the first continues the current segment
         doubted: list[int] = []
         dropped: Counter[str] = Counter()
         for index, stamp in enumerate(stamps):
@@ -108,7 +108,7 @@ class Timeline(Generic[Batch]):
             ):
                 dropped["wild_stamps"] += len(doubted)
                 doubted = []
-                runs[-1].append(index)
+                segments[-1].append(index)
                 self._latest, self._step, self._restarted = stamp, step, False
             elif self._is_late(stamp, step) and not 0 < onward <= _ORDINARY_STEP_NS:
                 dropped["late" if step else "repeated"] += 1
@@ -121,19 +121,21 @@ class Timeline(Generic[Batch]):
                 doubted.append(index)
                 if self._proven(len(doubted), stamp - stamps[doubted[0]]):
                     if self._jumps_to(stamps[doubted[0]]):
-                        runs.append([])
+                        segments.append([])
                         self._first = stamps[doubted[0]]
-                    runs[-1] += doubted
+                    segments[-1] += doubted
                     doubted = []
                     self._latest, self._step, self._restarted = stamp, onward, False
 
         self._counts.update({f"{self._name}_{cause}": n for cause, n in dropped.items() if n})
-        self.dropped_in_a_row = 0 if any(runs) else self.dropped_in_a_row + sum(dropped.values())
+        self.dropped_in_a_row = (
+            0 if any(segments) else self.dropped_in_a_row + sum(dropped.values())
+        )
         if doubted:
             self._held = batch[_mask(batch.stamp_ns, doubted)]
         return [
             Piece(batch[_mask(batch.stamp_ns, rows)], number > 0)
-            for number, rows in enumerate(runs)
+            for number, rows in enumerate(segments)
             if rows
         ]
 

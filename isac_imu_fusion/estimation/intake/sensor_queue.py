@@ -1,4 +1,4 @@
-"""One sensor's samples, buffered run by run until the frames reach them."""
+"""One sensor's samples, buffered segment by segment until the frames reach them."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Ints
 from isac_imu_fusion.estimation.intake.timeline import Batch, Piece, Timeline
 
-SLACK_NS = 500_000_000  # how far outside a run a time may lie and still belong to it
+SLACK_NS = 500_000_000  # how far outside a segment a time may lie and still belong to it
 FAR_NS = 86_400 * 10**9  # a clock that moves this far has gone astray
 _LONGEST_PERIOD_NS = 1_000_000_000
 _MAX_PARTS = 256
-_MAX_RUNS = 64
+_MAX_SEGMENTS = 64
 
 
-class Run(Generic[Batch]):
+class Segment(Generic[Batch]):
     """Samples with rising stamps. `first_ns` and `last_ns` also cover those already taken."""
 
     def __init__(self, samples: Batch) -> None:
@@ -75,7 +75,7 @@ class Run(Generic[Batch]):
         return np.maximum.accumulate(stamps + steps + steps // 4)
 
     def fits(self, stamp_ns: int) -> bool:
-        """Whether a time lies in or near this run."""
+        """Whether a time lies in or near this segment."""
         return self.first_ns - SLACK_NS <= stamp_ns <= self.last_ns + SLACK_NS
 
     def is_left_behind(self, stamp_ns: int) -> bool:
@@ -86,8 +86,8 @@ class Run(Generic[Batch]):
         self._parts[:] = [type(self._parts[0]).concatenate(self._parts)]
 
 
-class Track(Generic[Batch]):
-    """A bounded queue of runs."""
+class SensorQueue(Generic[Batch]):
+    """A bounded queue of segments."""
 
     def __init__(
         self, name: str, limit: int, counts: Counter[str], *, sparse: bool = False
@@ -96,7 +96,7 @@ class Track(Generic[Batch]):
         self.sparse = sparse
         self.name = name
         self.limit = limit
-        self.runs: deque[Run[Batch]] = deque()
+        self.segments: deque[Segment[Batch]] = deque()
         self.timeline: Timeline[Batch] = Timeline(name, counts, wary=not sparse)
         self.closed = False
         self._counts = counts
@@ -106,7 +106,7 @@ class Track(Generic[Batch]):
     @property
     def size(self) -> int:
         """How many samples it holds."""
-        return self._inbox_size + sum(run.size for run in self.runs)
+        return self._inbox_size + sum(segment.size for segment in self.segments)
 
     def add(self, samples: Batch) -> None:
         """Keep a batch for the next `ingest`."""
@@ -118,7 +118,7 @@ class Track(Generic[Batch]):
         self._inbox_size += len(samples)
 
     def ingest(self) -> None:
-        """Sort what has been added into runs."""
+        """Sort what has been added into segments."""
         if self._inbox:
             batch = type(self._inbox[0]).concatenate(list(self._inbox))
             self._inbox.clear()
@@ -134,47 +134,49 @@ class Track(Generic[Batch]):
     def trim(self) -> int:
         """Drop the oldest samples of an overfull queue, and say how many."""
         dropped = 0
-        while len(self.runs) > _MAX_RUNS:
-            dropped += self.runs.popleft().size
+        while len(self.segments) > _MAX_SEGMENTS:
+            dropped += self.segments.popleft().size
         if self.size > self.limit:
-            for run in self.runs:
-                count = min(run.size, max(0, self.size - self.limit * 3 // 4))
-                dropped += len(run.take(count))
+            for segment in self.segments:
+                count = min(segment.size, max(0, self.size - self.limit * 3 // 4))
+                dropped += len(segment.take(count))
         return dropped
 
-    def run_for(self, stamp_ns: int) -> Run[Batch] | None:
-        """The run to pair with a frame; those before it are dropped."""
-        runs = self.runs
-        while runs and runs[0].retired:
-            if len(runs) == 1:
-                runs[0].take(runs[0].size)
+    def segment_for(self, stamp_ns: int) -> Segment[Batch] | None:
+        """The segment to pair with a frame; those before it are dropped."""
+        segments = self.segments
+        while segments and segments[0].retired:
+            if len(segments) == 1:
+                segments[0].take(segments[0].size)
                 return None
-            runs.popleft()
+            segments.popleft()
         index = 1
-        while index < len(runs):
-            head, later = runs[0], runs[index]
+        while index < len(segments):
+            head, later = segments[0], segments[index]
             resumes = head.last_ns < min(stamp_ns, later.first_ns) and (
                 later.first_ns <= stamp_ns + SLACK_NS
             )
             if resumes or (later.fits(stamp_ns) and not head.fits(stamp_ns)):
                 for _ in range(index):
-                    runs.popleft()
+                    segments.popleft()
                 index = 0
             index += 1
-        return runs[0] if runs else None
+        return segments[0] if segments else None
 
     def retire(self, start_ns: int, end_ns: int) -> None:
         """The radio's clock has gone back over this span: its readings belong to the past."""
         self.ingest()
         slack = SLACK_NS + _LONGEST_PERIOD_NS if self.sparse else 0
-        for run in self.runs:
-            if not run.retired and max(start_ns, run.first_ns) < min(end_ns, run.last_ns + slack):
-                run.retired = True
+        for segment in self.segments:
+            if not segment.retired and max(start_ns, segment.first_ns) < min(
+                end_ns, segment.last_ns + slack
+            ):
+                segment.retired = True
                 return
 
     def _file(self, pieces: list[Piece[Batch]]) -> None:
         for piece in pieces:
-            if piece.starts_run:
-                self.runs.append(Run(piece.samples))
+            if piece.starts_segment:
+                self.segments.append(Segment(piece.samples))
             else:
-                self.runs[-1].append(piece.samples)
+                self.segments[-1].append(piece.samples)
