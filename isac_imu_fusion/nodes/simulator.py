@@ -46,7 +46,7 @@ class SimulatorNode(SteppedNode):
 
         radio = topics.CHANNEL if scenario.radio == "waveform" else topics.PATHS
         sensors = (radio, topics.IMU, topics.MAGNETIC, topics.GNSS)
-        truth = (topics.TRUTH, topics.TRUTH_TWIST, topics.TF, topics.TF_STATIC)
+        truth = (topics.TRUTH, topics.TRUTH_V2, topics.TRUTH_TWIST, topics.TF, topics.TF_STATIC)
         clock = [topics.CLOCK] if self._settings.publish_clock else []
         self._outlets = Outlets(self, [*sensors, *truth, *clock])
         self._outlets.publish(topics.TF_STATIC, self._frames.static(scenario.imu_mount_rpy))

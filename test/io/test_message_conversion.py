@@ -1,26 +1,47 @@
 import math
 import subprocess
 import sys
+from collections import defaultdict
+from dataclasses import asdict, replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from io_samples import UNIX_NS, assert_same, some_frames, some_imu
 
-from isac_imu_fusion.core.channel import ChannelFrames
+from isac_imu_fusion.core.channel import ChannelFrames, Soundings
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import Estimates
-from isac_imu_fusion.core.rotations import matrix_from_rpy
+from isac_imu_fusion.core.rotations import matrix_from_rpy, quaternion_from_rpy
+from isac_imu_fusion.core.scene_estimate import Calibration, PathPoints, SceneEstimate
 from isac_imu_fusion.io.messages import sensors as messages
 from isac_imu_fusion.io.messages import topics
-from isac_imu_fusion.io.messages.results import Decimator, decode_estimates, encode_estimates
+from isac_imu_fusion.io.messages.odometry import Odometer
+from isac_imu_fusion.io.messages.poses import Placement, decode_pose, encode_pose
+from isac_imu_fusion.io.messages.results import (
+    Decimator,
+    decode_estimates,
+    decode_truth,
+    encode_estimates,
+    encode_truth,
+)
+from isac_imu_fusion.io.messages.scenes import decode_reflectors, encode_map_transform, encode_scene
 from isac_imu_fusion.io.messages.transforms import TransformTree, encode_transform
+from isac_imu_fusion.simulation.scenario import Scenario
+from isac_imu_fusion.simulation.simulator import Simulator
 
 
 def as_object(fields):
     if isinstance(fields, dict):
         return SimpleNamespace(**{name: as_object(value) for name, value in fields.items()})
     return [as_object(item) for item in fields] if isinstance(fields, list) else fields
+
+
+def by_topic(encoded):
+    sent = defaultdict(list)
+    for topic, fields in encoded:
+        sent[topic].append(as_object(fields))
+    return sent
 
 
 def test_what_the_nodes_import_loads_no_heavy_library():
@@ -40,12 +61,70 @@ def test_sensor_records_come_back():
     assert len(fields["phase_std"]) == len(fields["flags"]) == 0
     assert_same(messages.decode_paths(as_object(fields)), frames)
     assert_same(messages.decode_imu(as_object(messages.encode_imu(imu, "imu"))), imu)
-    values = np.arange(6).reshape(2, 3) * (1 + 2j)
-    beams = np.array([0, 1]), np.array([1e-8, 2e-8]), np.array([0.5, -0.5])
-    channel = ChannelFrames(frames.stamp_ns[:2], np.arange(3.0), values, *beams)
-    assert_same(
-        messages.decode_channel(as_object(messages.encode_channel(channel, 0, ""))), channel
+
+
+def test_only_the_second_paths_message_carries_elevations_and_noise():
+    flat = some_frames()
+    extra = dict.fromkeys(("elevation", "aod_std", "delay_std"), flat.phase + 1.0)
+    frames = replace(flat, **extra)
+    sent = dict(messages.radio_messages(frames, 7, "array", extended=True))
+    assert_same(messages.decode_paths(as_object(sent[topics.PATHS_V2])), frames)
+    assert_same(messages.decode_paths(as_object(sent[topics.PATHS])), flat)
+
+
+def some_channel(beams=None):
+    values = np.arange(24).reshape(2, 3, 4) * (1 + 2j)
+    weights = None if beams is None else np.arange(4 * beams).reshape(beams, 4) * 1j
+    sounded = np.arange(2 * (beams or 4)).reshape(1, 2, -1) * (2 - 1j)
+    elements = np.arange(12.0).reshape(4, 3)
+    soundings = Soundings(np.array([UNIX_NS - 5]), np.arange(2.0), sounded, elements, weights)
+    reports = np.array([0, 1]), np.array([1e-8, 2e-8]), np.array([0.5, -0.5]), np.array([0.1, 0.2])
+    return ChannelFrames(UNIX_NS + np.arange(2), np.arange(3.0), values, *reports, soundings)
+
+
+@pytest.mark.parametrize("beams", [None, 3])
+def test_antennas_elevations_and_soundings_come_back(beams):
+    channel = some_channel(beams)
+    sent = dict(messages.radio_messages(channel, 0, "", extended=True))
+    np.testing.assert_equal(
+        asdict(messages.decode_channel(as_object(sent[topics.CHANNEL_V2]))), asdict(channel)
     )
+    first = replace(channel, channel=channel.channel[..., 0], beam_elevation=None, soundings=None)
+    for fields in (sent[topics.CHANNEL], messages.encode_channel_v2(first, 0, "")):
+        np.testing.assert_equal(asdict(messages.decode_channel(as_object(fields))), asdict(first))
+    late = messages.decode_channel(as_object(sent[topics.CHANNEL_V2]), 10**9)
+    assert late.soundings.stamp_ns - late.stamp_ns[0] == -5
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "cause"),
+    [
+        ("antenna_count", 2**32 - 1, "2 x frames x subcarriers x antennas"),
+        ("beam_elevation", [0.0], "beam_elevation has 1 elements"),
+        ("soundings.element_positions", [0.0] * 4, "x, y and z for each element"),
+        ("soundings.weights", [0.0] * 9, "soundings.weights has 9 elements"),
+        ("soundings.channel", [], "soundings.channel has 0 elements"),
+    ],
+)
+def test_a_ragged_channel_is_refused(name, values, cause):
+    message = as_object(messages.encode_channel_v2(some_channel(), 0, ""))
+    part, _, field = name.rpartition(".")
+    setattr(message.soundings if part else message, field, values)
+    with pytest.raises(InputError, match=cause):
+        messages.decode_channel(message)
+
+
+def test_the_truth_comes_back_in_three_dimensions_and_the_first_message_is_flat():
+    rng = np.random.default_rng(0)
+    simulated = Simulator(Scenario(duration=0.01)).step(2.0).truth[:3]
+    floats = {k: rng.normal(size=v.shape) for k, v in vars(simulated).items() if v.dtype == float}
+    truth = replace(simulated, **floats, los_visible=np.array([True, False, True]))
+    sent = by_topic(encode_truth(truth, "map", "base_link"))
+    assert_same(decode_truth(sent[topics.TRUTH_V2]), truth)
+    flat = decode_truth(sent[topics.TRUTH])
+    np.testing.assert_array_equal(flat.target_position, truth.target_position)
+    assert not flat.target_height.any()
+    assert sent[topics.TRUTH_TWIST][0].twist.angular.y == truth.pitch_rate[0]
 
 
 def test_with_arrival_times_a_batch_ends_when_it_arrives():
@@ -88,14 +167,81 @@ def test_estimates_become_a_motion_a_frame_and_a_doppler_a_target():
         **{name: [blank, 5.0, 5.0] for name in ("speed", "forward_velocity")},
         **{name: [blank, 0.5, 0.5] for name in ("speed_std", "heading_std", "lateral_velocity")},
     )
-    sent = {topic: [] for topic in topics.OUTPUTS}
-    for topic, fields in encode_estimates(estimates, "base_link"):
-        sent[topic].append(as_object(fields))
+    sent = by_topic(encode_estimates(estimates, "base_link"))
     (twist,) = sent[topics.TWIST_WITH_COVARIANCE]
     assert (twist.twist.twist.linear.x, twist.twist.covariance[0]) == (5.0, 0.25)
     assert (twist.twist.twist.angular.z, twist.twist.covariance[35]) == (0.0, 1e6)
     assert sent[topics.DOPPLER][0].upper == pytest.approx(103.92)
     assert_same(decode_estimates(sent[topics.MOTION], sent[topics.DOPPLER], [twist]), estimates)
+
+
+def test_the_twist_has_six_axes_and_the_filters_covariance_and_ranges_come_back():
+    rng = np.random.default_rng(0)
+    blank = Estimates.of([1, 1], target_id=[4, 5], object_id=4, status=1)
+    columns = {k: rng.uniform(1, 2, 2) for k, v in vars(blank).items() if v.dtype == float}
+    per_path = ("doppler", "target_")
+    columns = {k: v if k.startswith(per_path) else v[0] for k, v in columns.items()}
+    spread = np.array([[4.0, 1.0, -1.0], [1.0, 5.0, 0.5], [-1.0, 0.5, 6.0]])
+    columns.update(velocity_covariance=spread, rate_variance=[0.5, 0.75, 0.25], yaw_rate_std=0.5)
+    estimates = Estimates.of([1, 1], target_id=[4, 5], object_id=4, status=1, **columns)
+    sent = by_topic(encode_estimates(estimates, "base_link"))
+    covariance = sent[topics.TWIST_WITH_COVARIANCE][0].twist.covariance.reshape(6, 6)
+    np.testing.assert_array_equal(covariance[:3, :3], spread)
+    joined = (topics.MOTION, topics.DOPPLER, topics.TWIST_WITH_COVARIANCE, topics.TARGET_PATHS)
+    assert_same(decode_estimates(*(sent[topic] for topic in joined)), estimates, atol=1e-12)
+
+
+@pytest.mark.parametrize("rpy", [(0.3, -0.2, 1.0), (3.1, 0, 0), (0, 3.1, 0.1), (0.1, 0, -3.1)])
+def test_a_pose_has_the_librarys_quaternion(rpy):
+    placement = Placement(np.array([1.0, 2.0, 3.0]), matrix_from_rpy(rpy))
+    pose = encode_pose(placement)
+    assert abs(np.dot(list(pose["orientation"].values()), quaternion_from_rpy(rpy))) > 1 - 1e-12
+    back = decode_pose(as_object(pose)).compose(placement.inverse())
+    np.testing.assert_allclose(np.column_stack(back), np.eye(3, 4, 1), atol=1e-12)
+
+
+def test_odometry_follows_a_tilted_body_up_a_helix():
+    tilt, rate, velocity = matrix_from_rpy((0.2, -0.6, 0.0)), 0.5, np.array([2.0, 0.0, 1.0])
+    axes = dict(zip(("forward", "lateral", "vertical"), velocity @ tilt, strict=True))
+    rates = dict(zip(("roll", "pitch", "yaw"), rate * tilt[2], strict=True))
+    estimates = Estimates.of(
+        10_000_000 * np.arange(201),
+        status=1,
+        velocity_covariance=1e-4 * np.eye(3),
+        rate_variance=1e-6,
+        **{f"{axis}_velocity": value for axis, value in axes.items()},
+        **{f"{axis}_rate": value for axis, value in rates.items()},
+    )
+    odometer = Odometer("odom", "base_link", 1.0)
+    for topic, fields in encode_estimates(estimates, "base_link"):
+        if topic == topics.TWIST_WITH_COVARIANCE:
+            odometer.level(tilt[2], np.full(2, 1e-4))
+            odometry = as_object(odometer.advance(fields))
+    position, orientation = decode_pose(odometry.pose.pose)
+    np.testing.assert_allclose(position, (4 * math.sin(1), 4 - 4 * math.cos(1), 2), atol=1e-3)
+    np.testing.assert_allclose(orientation, matrix_from_rpy((0.2, -0.6, 1.0)), atol=1e-9)
+    assert odometry.pose.covariance.max() < 1.0
+
+
+def test_an_object_is_one_target_and_static_paths_are_reflectors():
+    points = np.arange(12.0).reshape(4, 3)
+    spread = np.arange(1.0, 5.0)[:, None, None] * np.eye(3)
+    ids, kinds, objects = np.array([[5, 6, 7, 8], [2, 2, 3, 0], [6, 6, 7, 8]])
+    paths = PathPoints(ids, kinds, points, spread, -points, spread, *points.T, objects)
+    lever = np.array([1.0, 0.0, 0.0])
+    calibration = Calibration(*np.zeros((2, 3)), lever, np.ones(3), -0.03, 0.001)
+    facing_north = matrix_from_rpy((0.0, 0.0, math.pi / 2))
+    antenna = np.array([-9.0, 1.0, -5.0])
+    scene = SceneEstimate(7, antenna, facing_north, np.eye(6), lever, paths, calibration)
+    sent = by_topic(encode_scene(scene, "rx_map", "base_link"))
+    (target,) = sent[topics.TARGETS][0].targets
+    assert (target.id, target.path_id.tolist(), target.position.x) == (6, [5, 6], 3.0)
+    (reflector,) = decode_reflectors(sent[topics.REFLECTORS][0])
+    assert (reflector["path_id"], reflector["z"], reflector["covariance"][4]) == (7, 8.0, 3.0)
+    assert sent[topics.CALIBRATION][0].imu_time_offset == -0.03
+    assert sent[topics.TX_POSE][0].pose.pose.position.z == -5.0
+    (link,) = encode_map_transform(scene, "rx_map", "base_link")["transforms"]
+    assert list(link["transform"]["translation"].values()) == pytest.approx([0.0, -9.0, 5.0])
 
 
 def tree_of(*links):
