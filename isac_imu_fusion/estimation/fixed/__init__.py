@@ -1,0 +1,1 @@
+"""Target Doppler for a transmitter that stands still."""
