@@ -9,7 +9,6 @@ from isac_imu_fusion.io.bags.writer import BagWriter
 from isac_imu_fusion.io.csv.readers import read_paths
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.sensors import encode_channel
-from isac_imu_fusion.radio.blocks import cut
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +40,7 @@ def write_bag(path, scene, change=lambda sequence, fields: fields):
     pytest.importorskip("rosbags")
     with BagWriter(path) as bag:
         for sequence in range(10):
-            batch = cut(scene.channel, 40 * sequence, 40 * sequence + 40)
+            batch = scene.channel[40 * sequence : 40 * sequence + 40]
             fields = change(sequence, encode_channel(batch, sequence, "antenna"))
             bag.write(topics.CHANNEL, batch.stamp_ns[-1], fields)
     return path
@@ -110,12 +109,12 @@ def test_unix_times_keep_their_microseconds(scene, tmp_path):
 FAULTS = {
     "missing beam_aod; the file holds t, frequencies": ("beam_aod", None),
     "channel has shape (400, 600), but t and frequencies": ("channel", lambda a: a[:, :600]),
-    "channel has shape (400, 624, 2)": ("channel", lambda a: np.stack([a, a], axis=2)),
+    "keep one TX stream": ("channel", lambda a: np.stack([a, a], axis=2)[:, :, None]),
     "channel must be complex": ("channel", np.abs),
     "no path was found: 400 frames are all zero": ("channel", np.zeros_like),
     "t must be a vector, but has shape (200, 2)": ("t", lambda a: a.reshape(200, 2)),
     "t must be in seconds": ("t", lambda a: 1e9 * a + 1.7e18),
-    "t steps by 0.125 s": ("t", lambda a: 1e3 * a),
+    "t steps by 125 s": ("t", lambda a: 1e6 * a),
     "t does not rise": ("t", lambda a: (a + 1.7e9).astype(np.float32)),
     "t must hold real numbers": ("t", lambda a: a.astype(object).astype(str)),
     "subtracting radio.carrier_frequency": ("frequencies", lambda a: a + 28e9),
@@ -154,11 +153,6 @@ def test_a_file_cut_short_is_named(scene, tmp_path, capsys, name):
     FORMS[name](str(path), scene.arrays())
     path.write_bytes(path.read_bytes()[:500_000])
     assert "damaged or cut short" in refusal(path, capsys)
-
-
-def test_matlabs_hdf5_format_is_told_the_way_out(tmp_path, capsys):
-    (tmp_path / "big.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(600))
-    assert "save(name, '-v7')" in refusal(tmp_path / "big.mat", capsys)
 
 
 def test_an_output_is_overwritten_only_with_force(scene, expected, tmp_path):

@@ -2,120 +2,190 @@
 
 from __future__ import annotations
 
-import shutil
-import tempfile
-import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack
+import math
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise, repeat
 from pathlib import Path
-from types import TracebackType
 
 import numpy as np
-from numpy.lib import format as npy
+import scipy.fft
 
-from isac_imu_fusion.core.arrays import Floats, Ints
-from isac_imu_fusion.core.channel import ChannelFrames
-from isac_imu_fusion.core.errors import InputError, OutputError
+from isac_imu_fusion.core.arrays import Complexes, Floats, Ints
+from isac_imu_fusion.core.channel import ChannelFrames, Soundings
+from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.units import NS_PER_S
-from isac_imu_fusion.io.channels.arrays import ArrayFile, open_arrays
+from isac_imu_fusion.io.channels.arrays import ArrayFile, check_inflation, open_arrays
+from isac_imu_fusion.io.channels.layout import ALL_ARRAYS, BEAM_ARRAYS, Cube, Layout, layout_of
+from isac_imu_fusion.io.channels.writer import ChannelWriter
 from isac_imu_fusion.io.read_log import ReadLog
 
-_TYPES = {
-    "t": "<f8",
-    "frequencies": "<f8",
-    "channel": "<c8",
-    "beam_frame": "<i8",
-    "beam_delay": "<f8",
-    "beam_aod": "<f8",
-}
+__all__ = ["ChannelWriter", "read_channel", "stated_settings"]
+
 _VALUES_AT_ONCE = 500_000
 _LATEST = 9e9  # s; int64 nanoseconds end soon after
-_LONGEST_PERIOD = 0.11  # s
+_LONGEST_PERIOD = 0.9  # s; 1 kHz in milliseconds steps by 1
 _LONGEST_DELAY = 1e-3  # s
 _WIDEST_ANGLE = 7.0  # rad: a full turn, and some noise
+_STEEPEST = 3.2  # rad
+_FEWEST_TAPS = 32  # shorter responses are padded, to give the front end enough subcarriers
+_CARRIERS = (1e8, 1e12)  # Hz, as radio.carrier_frequency allows
 
 
 def read_channel(
-    path: Path | str, log: ReadLog | None = None, aod_unit: str = "rad"
-) -> Iterator[ChannelFrames]:
-    """The frames of a .npz or .mat file, in batches. Its shapes are checked before the first."""
+    path: Path | str,
+    log: ReadLog | None = None,
+    aod_unit: str = "rad",
+    carrier_frequency: float | None = None,
+) -> Generator[ChannelFrames, None, None]:
+    """The frames of a .npz or .mat file, in batches. Its shapes are checked before the first.
+
+    The log is told if the file states a carrier other than `carrier_frequency`.
+    """
     log = log or ReadLog()
     try:
         with open_arrays(Path(path)) as arrays:
-            reader, done = _Reader(arrays, aod_unit), 0
+            layout = layout_of(arrays)
+            sizes = {name: arrays.size(name) for name in ALL_ARRAYS if name in arrays.names}
+            check_inflation(Path(path), max(sizes, key=sizes.__getitem__), sum(sizes.values()))
+            reader, done = _Reader(arrays, layout, aod_unit), 0
+            stated = _stated_carrier(arrays)
+            if stated and carrier_frequency and abs(stated / carrier_frequency - 1.0) > 0.01:
+                reader.notes.append(
+                    f"its carrier_frequency is {stated:g} Hz, but radio.carrier_frequency is "
+                    f"{carrier_frequency:g} Hz, and that is used"
+                )
             for note in reader.notes:
-                log.fault(note, f"{path}: {note}")
+                log.notes.setdefault(note, f"{path}: {note}")
             for batch in reader.batches():
                 yield batch
                 done += len(batch)
                 log.progress(done / len(reader))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(
+            f"{path}: it does not fit in memory; a .npz file in C order or a v7.3 .mat file is "
+            "read piece by piece"
+        ) from None
+
+
+def stated_settings(path: Path | str) -> dict[str, float]:
+    """The settings that a channel file states. A bad file states none: reading it tells why."""
+    with suppress(InputError, OSError, MemoryError):
+        if Path(path).is_file():
+            with open_arrays(Path(path)) as arrays:
+                if carrier := _stated_carrier(arrays):
+                    return {"radio.carrier_frequency": carrier}
+    return {}
+
+
+def _stated_carrier(arrays: ArrayFile) -> float | None:
+    name = "carrier_frequency"
+    if name in arrays.names and math.prod(arrays.shape(name)) == 1 and arrays.size(name) < 1e6:
+        value = arrays.read(name)
+        if value.dtype.kind in "fiu" and _CARRIERS[0] <= value.item() <= _CARRIERS[1]:
+            return float(value.item())
+    return None
 
 
 class _Reader:
-    """Holds a file's small arrays, and reads the channel piece by piece."""
+    """Holds a file's small arrays, and reads the channel and the soundings piece by piece."""
 
-    def __init__(self, arrays: ArrayFile, aod_unit: str) -> None:
-        missing = [name for name in _TYPES if name not in arrays.names]
-        if missing:
-            found = ", ".join(arrays.names) or "nothing"
-            raise InputError(f"missing {', '.join(missing)}; the file holds {found}")
-        self._arrays = arrays
-        self.notes: list[str] = []
-        self._stamp_ns = _stamps(self._vector("t"))
-        self._frequencies = self._vector("frequencies")
-        self._transposed = self._check_channel()
-        frame, delay, aod = map(self._vector, ("beam_frame", "beam_delay", "beam_aod"))
-        for name, values in (("beam_delay", delay), ("beam_aod", aod)):
-            if len(values) != len(frame):
-                raise InputError(f"{name} has {len(values)} values, beam_frame {len(frame)}")
-        _check_units(delay, np.radians(aod) if aod_unit == "deg" else aod)
+    def __init__(self, arrays: ArrayFile, layout: Layout, aod_unit: str) -> None:
+        self._arrays, self._layout = arrays, layout
+        self.notes = [
+            f"{cube.name} has shape {arrays.shape(cube.name)} and is read as [subcarrier, frame]"
+            for cube in layout.antennas
+            if cube.transposed and cube.name != "cir"
+        ]
+        self._stamp_ns = _frame_stamps(self._real("t"))
+        self._taps = layout.antennas[0].name == "cir"
+        self._frequencies = self._tap_frequencies() if self._taps else self._real("frequencies")
+        frame, delay, aod, elevation = (
+            self._real(name) if name in arrays.names else np.empty(0) for name in BEAM_ARRAYS
+        )
+        if not len(elevation):
+            elevation = np.full(len(frame), np.nan)
+        radians = math.radians(1.0) if aod_unit == "deg" else 1.0
+        _check_units(delay, radians * aod, radians * elevation)
         order = np.argsort(frame, kind="stable")
-        self._beams = self._frame_indices(frame)[order], delay[order], aod[order]
+        self._beam_frame = self._frame_indices(frame)[order]
+        self._beams = delay[order], aod[order], elevation[order]
 
     def __len__(self) -> int:
         return len(self._stamp_ns)
 
     def batches(self) -> Iterator[ChannelFrames]:
         """All frames, in the file's order."""
-        count = max(1, _VALUES_AT_ONCE // len(self._frequencies))
-        arrays = self._arrays
-        if self._transposed:
-            arrays = ArrayFile({"channel": arrays.read("channel").T})
-        frame, delay, aod = self._beams
-        for index, channel in enumerate(arrays.rows("channel", count)):
-            start = index * count
-            reports = slice(*np.searchsorted(frame, [start, start + count]))
-            beams = frame[reports] - start, delay[reports], aod[reports]
-            stamps = self._stamp_ns[start : start + count]
-            yield ChannelFrames(stamps, self._frequencies, channel, *beams)
-
-    def _vector(self, name: str) -> Floats:
-        shape, dtype = self._arrays.describe(name)
-        if dtype.kind not in "fiu":
-            raise InputError(f"{name} must hold real numbers, not {dtype.name}")
-        if sum(size > 1 for size in shape) > 1:
-            raise InputError(f"{name} must be a vector, but has shape {shape}")
-        return self._arrays.read(name).astype(np.float64).ravel()
-
-    def _check_channel(self) -> bool:
-        """Whether it is subcarrier by frame, as MATLAB's 5G Toolbox gives it."""
-        shape, dtype = self._arrays.describe("channel")
-        wanted = (len(self._stamp_ns), len(self._frequencies))
-        transposed = shape != wanted and shape == wanted[::-1]
-        if shape != wanted and not (transposed and self._arrays.is_matlab):
-            raise InputError(
-                f"channel has shape {shape}, but t and frequencies call for [frame, subcarrier] = "
-                f"{wanted}{'; transpose it' if transposed else ''}"
+        cubes = self._layout.antennas
+        count = max(1, _VALUES_AT_ONCE // sum(cube.width * cube.depth for cube in cubes))
+        edges = [*range(0, len(self), count), len(self)]
+        pieces = [self._pieces(cube, edges) for cube in cubes]
+        for (start, stop), soundings, *parts in zip(
+            pairwise(edges), self._soundings(edges), *pieces, strict=False
+        ):
+            channel = np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]
+            if self._taps:
+                spectrum = scipy.fft.fft(channel, len(self._frequencies), axis=1)
+                channel = scipy.fft.fftshift(spectrum, axes=1)
+            reports = slice(*np.searchsorted(self._beam_frame, [start, stop]))
+            delay, aod, elevation = (values[reports] for values in self._beams)
+            yield ChannelFrames(
+                self._stamp_ns[start:stop],
+                self._frequencies,
+                channel[:, :, 0] if channel.shape[2] == 1 else channel,
+                self._beam_frame[reports] - start,
+                delay,
+                aod,
+                elevation,
+                soundings or None,
             )
-        if dtype.kind != "c":
-            raise InputError(f"channel must be complex, not {dtype.name}")
-        if not wanted[1]:
-            raise InputError("frequencies is empty")
-        if transposed:
-            self.notes.append(f"channel has shape {shape} and is read as [subcarrier, frame]")
-        return transposed
+
+    def _real(self, name: str) -> Floats:
+        values = self._arrays.read(name)
+        if values.dtype.kind not in "fiu":
+            raise InputError(f"{name} must hold real numbers, not {values.dtype.name}")
+        return values.astype(np.float64).ravel()
+
+    def _pieces(self, cube: Cube, edges: Sequence[int]) -> Iterator[Complexes]:
+        for piece in self._arrays.pieces(cube.name, edges, axis=int(cube.transposed)):
+            if piece.dtype.kind != "c":
+                raise InputError(f"{cube.name} must be complex, not {piece.dtype.name}")
+            piece = piece.swapaxes(0, 1) if cube.transposed else piece
+            yield piece.reshape(len(piece), cube.width, cube.depth)
+
+    def _tap_frequencies(self) -> Floats:
+        (period,) = self._real("tap_period")
+        if not 1e-12 <= period <= 1e-4:
+            raise InputError(f"tap_period must be in seconds, but is {period:g}")
+        count = max(self._layout.antennas[0].width, _FEWEST_TAPS)
+        frequencies: Floats = scipy.fft.fftshift(scipy.fft.fftfreq(count, period))
+        return frequencies
+
+    def _soundings(self, edges: Sequence[int]) -> Iterator[Soundings | None]:
+        """Those of each batch of frames."""
+        if (cube := self._layout.soundings) is None:
+            yield from repeat(None)
+            return
+        names, stamp_ns = self._arrays.names, _stamps("sounding_t", self._real("sounding_t"))
+        if (np.diff(stamp_ns) < 0).any():
+            raise InputError("sounding_t must rise from sounding to sounding")
+        if stamp_ns[0] > self._stamp_ns.max() or stamp_ns[-1] < self._stamp_ns.min():
+            raise InputError("sounding_t and t have no time in common; they must share one clock")
+        grid = self._real(
+            "sounding_frequencies" if "sounding_frequencies" in names else "frequencies"
+        )
+        positions, weights = self._real("element_positions").reshape(-1, 3), None
+        if "sounding_weights" in names:
+            weights = self._arrays.read("sounding_weights")
+            if weights.dtype.kind not in "fiuc":
+                raise InputError(f"sounding_weights must hold numbers, not {weights.dtype.name}")
+            weights = weights.astype(np.complex128)
+        ends = np.maximum.accumulate(self._stamp_ns)[np.array(edges[1:-1], np.int64) - 1]
+        cuts = [0, *stamp_ns.searchsorted(ends, "right").tolist(), len(stamp_ns)]
+        for (start, stop), channel in zip(pairwise(cuts), self._pieces(cube, cuts), strict=True):
+            yield Soundings(stamp_ns[start:stop], grid, channel, positions, weights)
 
     def _frame_indices(self, frame: Floats) -> Ints:
         if not len(frame):
@@ -134,12 +204,8 @@ class _Reader:
         return frame.astype(np.int64)
 
 
-def _stamps(seconds: Floats) -> Ints:
-    if not len(seconds):
-        raise InputError("t is empty: there are no frames")
-    wrong = np.flatnonzero(~(np.abs(seconds) < _LATEST))
-    if len(wrong):
-        raise InputError(f"t must be in seconds, but t[{wrong[0]}] is {seconds[wrong[0]]:g}")
+def _frame_stamps(seconds: Floats) -> Ints:
+    stamp_ns = _stamps("t", seconds)
     if 2 * np.count_nonzero(np.diff(seconds) <= 0.0) >= len(seconds):
         raise InputError(
             "t does not rise from frame to frame; it must be seconds, as 64-bit floats"
@@ -148,73 +214,27 @@ def _stamps(seconds: Floats) -> Ints:
         raise InputError(
             f"t steps by {step:g} s, too slowly to follow a phase; it must be in seconds"
         )
+    return stamp_ns
+
+
+def _stamps(name: str, seconds: Floats) -> Ints:
+    wrong = np.flatnonzero(~(np.abs(seconds) < _LATEST))
+    if len(wrong):
+        raise InputError(
+            f"{name} must be in seconds, but {name}[{wrong[0]}] is {seconds[wrong[0]]:g}"
+        )
     whole = np.floor(seconds)
     fraction_ns = np.rint((seconds - whole) * NS_PER_S).astype(np.int64)
     stamp_ns: Ints = whole.astype(np.int64) * NS_PER_S + fraction_ns
     return stamp_ns
 
 
-def _check_units(delay: Floats, aod: Floats) -> None:
+def _check_units(delay: Floats, aod: Floats, elevation: Floats) -> None:
     for name, values, limit, unit in (
         ("beam_delay", delay, _LONGEST_DELAY, "seconds after the LoS"),
         ("beam_aod", aod, _WIDEST_ANGLE, "radians, unless radio.aod_unit is deg"),
+        ("beam_elevation", elevation, _STEEPEST, "radians, unless radio.aod_unit is deg"),
     ):
         beyond = np.abs(values) > limit
         if beyond.sum() > 0.1 * len(values):
             raise InputError(f"{name} must be in {unit}; it holds {values[beyond][0]:g}")
-
-
-class ChannelWriter:
-    """Writes channel.npz when its block ends. Until then the arrays grow on disk beside it."""
-
-    def __init__(self, path: Path | str) -> None:
-        self._path = Path(path)
-        self._frequencies = np.empty(0)
-        self._frames = 0
-
-    def __enter__(self) -> ChannelWriter:
-        with ExitStack() as files:
-            self._spools = {
-                name: files.enter_context(tempfile.TemporaryFile(dir=self._path.parent))
-                for name in _TYPES
-            }
-            self._files = files.pop_all()
-        return self
-
-    def write(self, frames: ChannelFrames) -> None:
-        """Append frames."""
-        if not len(frames):
-            return
-        arrays = {
-            "t": frames.stamp_ns // NS_PER_S + frames.stamp_ns % NS_PER_S / NS_PER_S,
-            "channel": frames.channel,
-            "beam_frame": frames.beam_frame + self._frames,
-            "beam_delay": frames.beam_delay,
-            "beam_aod": frames.beam_aod,
-        }
-        if not self._frames:
-            self._frequencies = arrays["frequencies"] = frames.frequencies
-        elif not np.array_equal(frames.frequencies, self._frequencies):
-            raise OutputError("a channel file cannot hold frames with different subcarriers")
-        for name, values in arrays.items():
-            self._spools[name].write(np.asarray(values, _TYPES[name]).tobytes())
-        self._frames += len(frames)
-
-    def __exit__(
-        self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None
-    ) -> None:
-        with self._files:
-            if kind is None:
-                self._pack()
-
-    def _pack(self) -> None:
-        with zipfile.ZipFile(self._path, "w") as archive:
-            for name, spool in self._spools.items():
-                shape: tuple[int, ...] = (spool.tell() // np.dtype(_TYPES[name]).itemsize,)
-                if name == "channel":
-                    shape = (self._frames, len(self._frequencies))
-                header = {"descr": _TYPES[name], "fortran_order": False, "shape": shape}
-                spool.seek(0)
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    npy.write_array_header_1_0(member, header)
-                    shutil.copyfileobj(spool, member)
