@@ -7,8 +7,6 @@ import time
 
 from isac_imu_fusion.core import jit
 from isac_imu_fusion.estimation.warmup import is_warm, warm_up
-from isac_imu_fusion.io.csv import printing as csv_print
-from isac_imu_fusion.io.csv import scan as csv_scan
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,8 +29,6 @@ def run(args: argparse.Namespace) -> int:
         return 1
     print("Compiling the estimators; this is needed once per version.", flush=True)
     began = time.monotonic()
-    csv_scan.warm_up()
-    csv_print.warm_up()
     warm_up()
     print(f"Compiled in {time.monotonic() - began:.0f} s, and cached in {jit.cache_folder()}")
     return 0
