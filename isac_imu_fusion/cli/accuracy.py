@@ -16,7 +16,15 @@ from isac_imu_fusion.evaluation.metrics import Score, Summary, summarise
 from isac_imu_fusion.evaluation.runs import Trial
 from isac_imu_fusion.evaluation.scenes import ROWS
 from isac_imu_fusion.evaluation.workers import score_trials
-from isac_imu_fusion.report.tables import DETAIL_COLUMNS, detail_cells, markdown, median_cell
+from isac_imu_fusion.report.tables import (
+    DETAIL_COLUMNS,
+    MAP_COLUMNS,
+    detail_cells,
+    figure,
+    map_cells,
+    markdown,
+    median_cell,
+)
 
 _Results = dict[str, dict[str, Summary]]  # by row, then by method
 
@@ -37,6 +45,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--details", action="store_true", help="also give RMS, speed and heading errors"
     )
+    parser.add_argument(
+        "--no-bound", action="store_true", help="leave out the lower bound, which takes time"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -48,9 +59,13 @@ def run(args: argparse.Namespace) -> int:
         if skipped := [name for name in ROWS if name not in rows]:
             print(f"left out, as --data has no log for them: {', '.join(skipped)}", file=sys.stderr)
     results = _measure(rows, methods, args)
-    print(_detail_table(results) if args.details else _table(results, methods), end="")
+    print(_detail_table(results) if args.details else _tables(results, methods), end="")
     for name, summaries in results.items():
-        if ROWS[name].bound and "geometric" in summaries:
+        if (
+            ROWS[name].bound
+            and not (ROWS[name].spatial or args.no_bound)
+            and "geometric" in summaries
+        ):
             summary = summaries["geometric"]
             print(
                 f"\nOn the {ROWS[name].title} scenes, after the first 0.1 s, `geometric` has an "
@@ -66,7 +81,7 @@ def _measure(rows: tuple[str, ...], methods: tuple[str, ...], args: argparse.Nam
     # The long runs are last in the table, and are started first so that no core waits for them.
     for name in reversed(rows):
         row = ROWS[name]
-        bound = row.bound and "geometric" in methods
+        bound = row.bound and "geometric" in methods and not args.no_bound
         for seed in range(args.seed, args.seed + (args.scenes or row.scenes)):
             scenario = row.scenario(seed, args.data).updated(scene)
             trial = Trial(scenario, ("smoothed",) if row.smooth else methods, overrides, bound)
@@ -85,7 +100,22 @@ def _measure(rows: tuple[str, ...], methods: tuple[str, ...], args: argparse.Nam
     }
 
 
-def _table(results: _Results, methods: tuple[str, ...]) -> str:
+def _tables(results: _Results, methods: tuple[str, ...]) -> str:
+    """The planar scenes, the 3D scenes beside their bound, and the filter's map of the latter."""
+    planar, spatial = (
+        {name: summaries for name, summaries in results.items() if ROWS[name].spatial == wanted}
+        for wanted in (False, True)
+    )
+    tables = [_table(planar, methods)] if planar else []
+    if spatial:
+        tables.append(_table(spatial, methods, with_bound="geometric" in methods))
+    if spatial and "geometric" in methods:
+        lines = [[ROWS[name].title, *map_cells(spatial[name]["geometric"])] for name in spatial]
+        tables.append(markdown(["Scenes", *MAP_COLUMNS], lines))
+    return "\n".join(tables)
+
+
+def _table(results: _Results, methods: tuple[str, ...], *, with_bound: bool = False) -> str:
     # The smoothed row stands in the filter's column, unless the smoother has one of its own.
     smoothed_column = "smoothed" if "smoothed" in methods else "geometric"
     if smoothed_column not in methods and any(ROWS[name].smooth for name in results):
@@ -98,9 +128,11 @@ def _table(results: _Results, methods: tuple[str, ...]) -> str:
         for method in methods:
             summary = summaries.get(method)
             cells += [median_cell(summary), f"{summary.coverage:.3f}"] if summary else ["", ""]
+        if with_bound:
+            cells.append(figure(100.0 * summaries["geometric"].bound_error))
         lines.append(cells)
     header = [title for method in methods for title in (f"`{method}`, %", "Coverage")]
-    return markdown(["Scenes", "Count", *header], lines)
+    return markdown(["Scenes", "Count", *header, *["Bound, %"] * with_bound], lines)
 
 
 def _detail_table(results: _Results) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import NormalDist
 
 import numpy as np
 
@@ -12,24 +13,36 @@ from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.scene_estimate import Calibration
 from isac_imu_fusion.core.truth import Truth
-from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.core.units import NS_PER_S, to_ns
+from isac_imu_fusion.evaluation.map_errors import (
+    calibration_errors,
+    map_errors,
+    matching_rows,
+    picked,
+)
 
 SETTLING_NS = NS_PER_S // 10  # left out of the RMS, which the first few frames would dominate
 STRETCH_NS = 10 * NS_PER_S
+MAP_SETTLING = 3.0  # s; ranges come from parallax, which takes time
 
 # Medians come from histograms with 200 bins a decade, and are right to about 1% of their value.
 _LOWEST, _DECADES, _BINS_PER_DECADE = -9, 15, 200
 _BINS = _DECADES * _BINS_PER_DECADE + 1  # the last holds the infinite errors
 _RESAMPLES = 1000
 
+# The histograms: relative Doppler error, m/s, rad, relative error at the bound, m, m/s and m.
+_ROWS = _DOPPLER, _SPEED, _HEADING, _BOUND, _POSITION, _VELOCITY, _RX_RANGE = range(7)
+# Sizes of a unit normal error, each as likely as the others.
+_NORMAL_ERRORS = np.array([NormalDist().inv_cdf(0.5 + (step + 0.5) / 128) for step in range(64)])
+
 
 @dataclass
 class Score:
     """One estimator's errors in one scene. A Doppler sample is one target in one frame."""
 
-    # Rows: relative Doppler error, speed error in m/s, heading error in rad.
-    histogram: Ints = field(default_factory=lambda: np.zeros((3, _BINS), np.int64))
+    histogram: Ints = field(default_factory=lambda: np.zeros((len(_ROWS), _BINS), np.int64))
     estimated: int = 0
     covered: int = 0
     settled: int = 0
@@ -37,6 +50,8 @@ class Score:
     squared_bound: float = 0.0
     squared_ratio: float = 0.0  # of each error to its frame's bound
     worst_stretch: float = 0.0
+    range_covered: int = 0
+    calibration: list[float] = field(default_factory=list)  # see `calibration_errors`
 
 
 @dataclass(frozen=True)
@@ -59,33 +74,49 @@ class Summary:
     heading_error: float  # rad, median
     heading_error_low: float
     heading_error_high: float
+    bound_error: float = math.nan  # the `doppler_error` of an estimator that meets the lower bound
+    # Horizontal medians, after the first 3 s or three quarters of a shorter run.
+    target_position_error: float = math.nan  # m
+    target_velocity_error: float = math.nan  # m/s
+    rx_range_error: float = math.nan  # m
+    range_coverage: float = math.nan  # share with the target's range inside 1.96 deviations
+    # Medians over the scenes, each at its end.
+    boresight_error: float = math.nan  # rad
+    lever_arm_error: float = math.nan  # m
+    time_offset_error: float = math.nan  # s
+    worst_time_offset_error: float = math.nan  # s, the largest of any scene
 
 
 class Scorer:
     """Compares a run's estimates with its truth as both arrive, each in order of time."""
 
-    def __init__(self, bound: Floats | None = None) -> None:
+    def __init__(self, bound: Floats | None = None, duration: float = math.inf) -> None:
         """`bound` is a least standard deviation in Hz for each frame of a one-target run."""
         self._score = Score()
         self._bound = bound
         self._truth: list[Truth] = []
         self._estimates = [Estimates.of([])]
-        self._settled_ns = 0
+        self._map_settling_ns = to_ns(min(MAP_SETTLING, 0.75 * duration))
+        self._first_ns = 0
+        self._last: Truth | None = None
         self._frames_scored = 0
 
     def add(self, truth: Truth | None = None, estimates: Estimates | None = None) -> None:
         """Take more of either. Truth must come no later than the estimates of its frames."""
         if truth is not None and len(truth):
             self._truth.append(truth)
+            self._last = truth[-1:]
         if estimates is not None and len(estimates):
             self._estimates.append(estimates)
             while self._truth and estimates.stamp_ns[-1] >= self._stretch_end():
                 self._score_stretch()
 
-    def finish(self) -> Score:
+    def finish(self, calibration: Calibration | None = None) -> Score:
         """The score, with the frames that got no estimate counted as infinite errors."""
         while self._truth:
             self._score_stretch()
+        if calibration is not None and self._last is not None:
+            self._score.calibration = calibration_errors(calibration, self._last)
         return self._score
 
     def _stretch_end(self) -> int:
@@ -100,43 +131,51 @@ class Scorer:
         self._estimates = [estimates[rows:]]
         truth = truth[:frames]
         if not self._frames_scored:
-            self._settled_ns = int(truth.stamp_ns[0]) + SETTLING_NS
+            self._first_ns = int(truth.stamp_ns[0])
         doppler, std, speed, heading = align(estimates[:rows], truth)
+        self._score_map(estimates[:rows], truth)
 
         score, error = self._score, np.abs(doppler - truth.doppler)
         with np.errstate(divide="ignore", invalid="ignore"):
             relative = error / np.abs(truth.doppler)
         errors = (relative, np.abs(speed - truth.speed), np.abs(wrap(heading - truth.heading)))
         histogram = np.array([_histogram(values) for values in errors])
-        score.histogram += histogram
+        score.histogram[[_DOPPLER, _SPEED, _HEADING]] += histogram
         # A short last stretch says little; a short run is its own worst.
         if not self._frames_scored or 2 * np.ptp(truth.stamp_ns) > STRETCH_NS:
-            score.worst_stretch = max(score.worst_stretch, float(_median(histogram[0])))
+            score.worst_stretch = max(score.worst_stretch, float(_median(histogram[_DOPPLER])))
         score.estimated += int(np.isfinite(error).sum())
         score.covered += int((error <= 1.96 * std).sum())
-        settled = np.isfinite(error) & (truth.stamp_ns >= self._settled_ns)[:, None]
+        settled = np.isfinite(error) & (truth.stamp_ns >= self._first_ns + SETTLING_NS)[:, None]
         score.settled += int(settled.sum())
         score.squared_error += float(np.square(error[settled]).sum())
         if self._bound is not None:
             bound = self._bound[self._frames_scored :][:frames]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                least = bound * np.resize(_NORMAL_ERRORS, frames) / np.abs(truth.doppler[:, 0])
+            score.histogram[_BOUND] += _histogram(least)
             bound = bound[settled[:, 0]]
             score.squared_bound += float(np.square(bound).sum())
             score.squared_ratio += float(np.square(error[settled] / bound).sum())
         self._frames_scored += len(truth)
 
+    def _score_map(self, estimates: Estimates, truth: Truth) -> None:
+        first = truth.stamp_ns.searchsorted(self._first_ns + self._map_settling_ns)
+        *errors, covered = map_errors(estimates, truth[first:])
+        for row, values in zip((_POSITION, _VELOCITY, _RX_RANGE), errors, strict=True):
+            self._score.histogram[row] += _histogram(values)
+        self._score.range_covered += int(covered.sum())
+
 
 def align(estimates: Estimates, truth: Truth) -> tuple[Floats, Floats, Floats, Floats]:
     """Doppler and its std as [frame, target], speed and heading as [frame]; NaN where missing."""
-    doppler, std = np.full((2, *truth.doppler.shape), np.nan)
-    speed, heading = np.full((2, len(truth)), np.nan)
-    frame = np.minimum(truth.stamp_ns.searchsorted(estimates.stamp_ns), len(truth) - 1)
-    rows = np.flatnonzero(truth.stamp_ns[frame] == estimates.stamp_ns)
-    frame = frame[rows]
-    speed[frame], heading[frame] = estimates.speed[rows], estimates.heading[rows]
-    match, target = np.nonzero(truth.target_id[frame] == estimates.target_id[rows, None])
-    doppler[frame[match], target] = estimates.doppler[rows[match]]
-    std[frame[match], target] = estimates.doppler_std[rows[match]]
-    return doppler, std, speed, heading
+    of_frame, of_target = matching_rows(estimates, truth)
+    return (
+        picked(estimates.doppler, of_target),
+        picked(estimates.doppler_std, of_target),
+        picked(estimates.speed, of_frame),
+        picked(estimates.heading, of_frame),
+    )
 
 
 def score(estimates: Estimates, truth: Truth) -> Score:
@@ -147,7 +186,7 @@ def score(estimates: Estimates, truth: Truth) -> Score:
         raise InputError("the estimates and the truth must each be in order of time")
     if len(estimates) and not np.isin(estimates.stamp_ns, truth.stamp_ns).any():
         raise InputError("the estimates and the truth have no time in common")
-    scorer = Scorer()
+    scorer = Scorer(duration=float(np.ptp(truth.stamp_ns)) / NS_PER_S)
     scorer.add(truth, estimates)
     return scorer.finish()
 
@@ -157,13 +196,15 @@ def summarise(scores: Sequence[Score]) -> Summary:
     histograms = np.array([item.histogram for item in scores], np.float64)
     medians = _median(histograms.sum(axis=0)).tolist()
     low, high = (bound.tolist() for bound in _interval(histograms))
-    samples = histograms[:, 0].sum()
+    samples = histograms[:, _DOPPLER].sum()
+    calibrations = [item.calibration for item in scores if item.calibration] or [[math.nan] * 3]
+    boresight, lever_arm, time_offset = np.median(calibrations, axis=0).tolist()
     squared_error = sum(item.squared_error for item in scores)
     return Summary(
         scenes=len(scores),
-        doppler_error=medians[0],
-        doppler_error_low=low[0],
-        doppler_error_high=high[0],
+        doppler_error=medians[_DOPPLER],
+        doppler_error_low=low[_DOPPLER],
+        doppler_error_high=high[_DOPPLER],
         coverage=_ratio(sum(item.covered for item in scores), samples),
         availability=_ratio(sum(item.estimated for item in scores), samples),
         doppler_rms=math.sqrt(_ratio(squared_error, sum(item.settled for item in scores))),
@@ -175,12 +216,23 @@ def summarise(scores: Sequence[Score]) -> Summary:
             )
         ),
         worst_stretch=max(item.worst_stretch for item in scores),
-        speed_error=medians[1],
-        speed_error_low=low[1],
-        speed_error_high=high[1],
-        heading_error=medians[2],
-        heading_error_low=low[2],
-        heading_error_high=high[2],
+        speed_error=medians[_SPEED],
+        speed_error_low=low[_SPEED],
+        speed_error_high=high[_SPEED],
+        heading_error=medians[_HEADING],
+        heading_error_low=low[_HEADING],
+        heading_error_high=high[_HEADING],
+        bound_error=medians[_BOUND],
+        target_position_error=medians[_POSITION],
+        target_velocity_error=medians[_VELOCITY],
+        rx_range_error=medians[_RX_RANGE],
+        range_coverage=_ratio(
+            sum(item.range_covered for item in scores), histograms[:, _POSITION].sum()
+        ),
+        boresight_error=boresight,
+        lever_arm_error=lever_arm,
+        time_offset_error=time_offset,
+        worst_time_offset_error=max(errors[2] for errors in calibrations),
     )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.scene_estimate import Calibration
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
@@ -20,6 +21,7 @@ from isac_imu_fusion.simulation.scenario import Scenario
 from isac_imu_fusion.simulation.simulator import Simulator
 
 START_NS = 10 * NS_PER_S  # of the first frame, so that no stamp is zero or negative
+_PHASES = {"radio": "phases", "sounding_period": 0.0}
 
 
 @dataclass(frozen=True)
@@ -54,37 +56,56 @@ class Trial:
 def score_trial(trial: Trial) -> dict[str, Score]:
     """Each method's score. Memory does not grow with the duration, unless a bound is asked for."""
     bound = _bound(trial.scenario) if trial.bound else None
-    scorers = {name: Scorer(bound) for name in trial.methods}
-    for truth, estimates in follow_trial(trial):
+    run = TrialRun(trial)
+    scorers = {name: Scorer(bound, run.duration) for name in trial.methods}
+    for truth, estimates in run.follow():
         for name, scorer in scorers.items():
             scorer.add(truth, estimates[name])
-    return {name: scorer.finish() for name, scorer in scorers.items()}
+    return {name: scorer.finish(run.calibration(name)) for name, scorer in scorers.items()}
 
 
 def follow_trial(trial: Trial) -> Iterator[tuple[Truth | None, dict[str, Estimates]]]:
-    """Stretches of the truth, each with the estimates that every method has given since."""
-    simulator = Simulator(trial.scenario, START_NS)
-    settings = simulator.fusion_settings().updated(trial.overrides)
-    streams = {
-        name: FusionStream(
-            settings.updated({"estimator": METHODS[name].estimator}), smooth=METHODS[name].smooth
-        )
-        for name in trial.methods
-    }
-    twin = None
-    if any(METHODS[name].paper_gyro for name in streams):
-        # The same seed gives the same scene and noise, so only the IMU is taken from it.
-        changes = {"gyro_model": "paper", "radio": "phases"}
-        twin = Simulator(trial.scenario.updated(changes), START_NS)
-    for chunk in received_chunks(simulator, settings):
-        paper_imu = (
-            twin.step((simulator.now_ns - twin.now_ns) / NS_PER_S).imu if twin else chunk.imu
-        )
-        for name, stream in streams.items():
-            stream.add_imu(paper_imu if METHODS[name].paper_gyro else chunk.imu)
-            stream.add_frames(chunk.frames)
-        yield chunk.truth, {name: stream.poll(patient=True) for name, stream in streams.items()}
-    yield None, {name: stream.finish() for name, stream in streams.items()}
+    """See `TrialRun.follow`."""
+    return TrialRun(trial).follow()
+
+
+class TrialRun:
+    """A trial's simulator, and a stream for each of its methods."""
+
+    def __init__(self, trial: Trial) -> None:
+        self._simulator = Simulator(trial.scenario, START_NS)
+        self.duration = self._simulator.duration
+        self._settings = self._simulator.fusion_settings().updated(trial.overrides)
+        self._streams = {
+            name: FusionStream(
+                self._settings.updated({"estimator": METHODS[name].estimator}),
+                smooth=METHODS[name].smooth,
+            )
+            for name in trial.methods
+        }
+
+    def follow(self) -> Iterator[tuple[Truth | None, dict[str, Estimates]]]:
+        """Stretches of the truth, each with the estimates that every method has given since."""
+        simulator, streams, twin = self._simulator, self._streams, None
+        if any(METHODS[name].paper_gyro for name in streams):
+            # The same seed gives the same scene and noise, so only the IMU is taken from it.
+            twin = Simulator(
+                simulator.scenario.updated({**_PHASES, "gyro_model": "paper"}), START_NS
+            )
+        for chunk in received_chunks(simulator, self._settings):
+            paper_imu = (
+                twin.step((simulator.now_ns - twin.now_ns) / NS_PER_S).imu if twin else chunk.imu
+            )
+            for name, stream in streams.items():
+                stream.add_imu(paper_imu if METHODS[name].paper_gyro else chunk.imu)
+                stream.add_frames(chunk.frames)
+            yield chunk.truth, {name: stream.poll(patient=True) for name, stream in streams.items()}
+        yield None, {name: stream.finish() for name, stream in streams.items()}
+
+    def calibration(self, method: str) -> Calibration | None:
+        """What a method has learnt so far, if it learns any."""
+        scene = self._streams[method].scene()
+        return None if scene is None else scene.calibration
 
 
 def received_chunks(simulator: Simulator, settings: Settings) -> Iterator[Chunk]:
@@ -101,7 +122,7 @@ def received_chunks(simulator: Simulator, settings: Settings) -> Iterator[Chunk]
 def _bound(scenario: Scenario) -> Floats:
     from isac_imu_fusion.evaluation.bound import doppler_bound
 
-    simulator = Simulator(scenario.updated({"radio": "phases"}), START_NS)
+    simulator = Simulator(scenario.updated(_PHASES), START_NS)
     settings = simulator.fusion_settings()
     run = Chunk.concatenate(list(received_chunks(simulator, settings)))
     return doppler_bound(settings, run.frames, run.truth)

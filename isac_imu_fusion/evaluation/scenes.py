@@ -20,6 +20,31 @@ WORST_IMU = {"imu_grade": "low_cost", "aod_std": math.radians(2.0)}
 _PIECES = {**_OUTAGES, "duration": 5.0}
 _WHOLE = {**_OUTAGES, "duration": 0.0}
 _CIRCLES = {"tx_course": "circle", "target_course": "circle", "rcs_std": 1.0}
+_IN_HAND = {"tx_motion": "hand"}
+
+_FLAT = {
+    **_OUTAGES,
+    "duration": 4.0,
+    "scatterers": 3,
+    "aod_reference": "body",
+    "delay_std": 1e-9,
+    "sway": True,
+    "imu_errors": "realistic",
+}
+_MAST = {"rx_heights": (5, 25), "scatterer_heights": (-1, 8), "target_heights": (-0.7, 0.3)}
+_MAST_ELEVATIONS = {**_MAST, "elevations": True}
+_ROOM = {"scene_scale": 0.2, "min_leg": 1.0, "tx_speed": 1.0, "target_speed": 1.0}
+_HAND = {**_MAST_ELEVATIONS, **_IN_HAND, "tx_speed": 1.4, "target_speed": 1.4}
+_DRONE = {
+    "tx_motion": "drone",
+    "elevations": True,
+    "rx_heights": (-20, -5),
+    "scatterer_heights": (-25, -10),
+    "target_heights": (-25, -20),
+}
+_BEAMS = {"report_period": 0.02, "aod_std": math.radians(2.0), "beam_step": math.radians(7.5)}
+_CANYON = {**_MAST_ELEVATIONS, "walls": 2, "ground": True}
+_SOUNDINGS = {**_MAST, "radio": "waveform", "sounding_period": 0.02}
 
 
 def benchmark_scenario(seed: int, **changes: Any) -> Scenario:
@@ -51,6 +76,7 @@ class Row:
     log: Log | None = None
     smooth: bool = False  # the geometric filter's smoother runs in its place, and nothing else
     bound: bool = False
+    spatial: bool = False  # it belongs in the table of the 3D scenes
 
     def available(self, data: Path | None) -> bool:
         """Whether the log that it needs, if any, is in the data folder."""
@@ -71,6 +97,11 @@ class Row:
         )
 
 
+def _spatial(title: str, changes: Mapping[str, Any]) -> Row:
+    """The flat 3D scene with some changes. The bound does not cover the waveform."""
+    return Row(title, {**_FLAT, **changes}, bound="radio" not in changes, spatial=True)
+
+
 ROWS = {
     "paper_gyro": Row("default, gyro as in the paper", {"gyro_model": "paper"}),
     "default": Row("default", bound=True),
@@ -88,13 +119,28 @@ ROWS = {
         "T = 1 ms, Doppler below 500 Hz", {"frame_period": 1e-3, "max_doppler": 500}
     ),
     "aliased": Row("T = 1 ms, any Doppler", {"frame_period": 1e-3}),
+    "flat": _spatial("flat", {}),
+    "mast": _spatial("mast", _MAST),
+    "mast_elevations": _spatial("mast, elevations", _MAST_ELEVATIONS),
+    "room": _spatial("room", _ROOM),
+    "hand": _spatial("hand", _HAND),
+    "drone": _spatial("drone", _DRONE),
+    "boresight": _spatial("boresight", {"boresight_rpy": (0.0, 0.0, math.radians(3.0))}),
+    "lever": _spatial("lever", {"antenna_xyz": (1.5, 0.0, 0.0)}),
+    "imu_delay": _spatial("IMU delay", {"imu_delay": 0.03}),
+    "blocked": _spatial("blocked", {"los_blockage": (1.0, 3.0)}),
+    "beams": _spatial("beams", _BEAMS),
+    "sub_6": _spatial("sub-6", {"carrier_frequency": 3.5e9, "frame_period": 5e-4}),
+    "aliased_3d": _spatial("aliased", {"frame_period": 1e-3, "target_speed": 10.0}),
+    "canyon": _spatial("mast, elevations, walls and ground", _CANYON),
+    "mast_soundings": _spatial("mast, waveform and soundings", _SOUNDINGS),
     "car_park": Row("real IMU, car park, 5 s pieces", _PIECES, 46, _CAR_PARK),
     "highway": Row("real IMU, highway, 5 s pieces", _PIECES, 44, _HIGHWAY),
-    "handheld": Row("real IMU, hand-held, 5 s pieces", _PIECES, 46, _HANDHELD),
+    "handheld": Row("real IMU, hand-held, 5 s pieces", {**_PIECES, **_IN_HAND}, 46, _HANDHELD),
     "car_park_whole": Row("real IMU, car park, all 120 s", _WHOLE, 5, _CAR_PARK),
     "car_park_wide": Row(
         "the same, in a scene 5 times as wide", {**_WHOLE, "scene_scale": 5.0}, 5, _CAR_PARK
     ),
-    "handheld_whole": Row("real IMU, hand-held, all 120 s", _WHOLE, 5, _HANDHELD),
+    "handheld_whole": Row("real IMU, hand-held, all 120 s", {**_WHOLE, **_IN_HAND}, 5, _HANDHELD),
     "ten_minutes": Row("`default` scenario, 10 minutes", {**_CIRCLES, "duration": 600.0}, 2),
 }

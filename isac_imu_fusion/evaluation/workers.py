@@ -40,7 +40,8 @@ def code_version() -> str:
     package = Path(__file__).parents[1]
     layers = ("core", "estimation", "radio", "simulation")
     sources = [path for layer in layers for path in sorted((package / layer).rglob("*.py"))]
-    sources += [package / f"evaluation/{name}.py" for name in ("metrics", "runs", "radio_chain")]
+    scoring = ("metrics", "map_errors", "runs", "radio_chain")
+    sources += [package / f"evaluation/{name}.py" for name in scoring]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
 
 

@@ -45,7 +45,10 @@ def folder_writer(
         if waveform:
             channel = enter(ChannelWriter(enter(atomic_output(paths["channel"], force=force))))
         else:
-            frames = enter(csv_writer(paths["paths"], Frames, force=force, optional_columns=False))
+            columns = ("delay", "elevation") if scenario.elevations else ("delay",)
+            frames = enter(
+                csv_writer(paths["paths"], Frames, force=force, optional_columns=columns)
+            )
 
         def write(chunk: Chunk) -> None:
             truth(chunk.truth)

@@ -16,6 +16,15 @@ DETAIL_COLUMNS = (
     "Speed error, m/s",
     "Heading error, deg",
 )
+MAP_COLUMNS = (
+    "Target position, m",
+    "Range coverage",
+    "Target velocity, m/s",
+    "RX range, m",
+    "Boresight, deg",
+    "Lever arm, m",
+    "Time offset, ms (worst)",
+)
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -44,6 +53,23 @@ def median_cell(summary: Summary) -> str:
         figure(100.0 * summary.doppler_error_high),
     )
     return f"{median} ({low}-{high})"
+
+
+def map_cells(summary: Summary) -> list[str]:
+    """The cells under MAP_COLUMNS."""
+    typical, worst = (
+        figure(1e3 * error)
+        for error in (summary.time_offset_error, summary.worst_time_offset_error)
+    )
+    return [
+        figure(summary.target_position_error),
+        f"{summary.range_coverage:.3f}",
+        figure(summary.target_velocity_error),
+        figure(summary.rx_range_error),
+        figure(math.degrees(summary.boresight_error)),
+        figure(summary.lever_arm_error),
+        f"{typical} ({worst})" if typical else "",
+    ]
 
 
 def detail_cells(summary: Summary) -> list[str]:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from isac_imu_fusion.core.arrays import Ints
 from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
@@ -37,7 +35,7 @@ class Chunk:
             magnetic[rows(magnetic.stamp_ns)] if len(magnetic) else magnetic,
             gnss[rows(gnss.stamp_ns)] if len(gnss) else gnss,
             self.truth[rows(self.truth.stamp_ns)],
-            None if channel is None else _slice_channel(channel, rows(channel.stamp_ns)),
+            None if channel is None else channel[rows(channel.stamp_ns)],
         )
 
     @classmethod
@@ -52,29 +50,5 @@ class Chunk:
             MagneticSamples.concatenate([part.magnetic for part in parts]),
             GnssVelocities.concatenate([part.gnss for part in parts]),
             Truth.concatenate([part.truth for part in parts]),
-            _join_channels(channels) if channels else None,
+            ChannelFrames.concatenate(channels) if channels else None,
         )
-
-
-def _slice_channel(channel: ChannelFrames, frames: slice) -> ChannelFrames:
-    reports = slice(*channel.beam_frame.searchsorted((frames.start, frames.stop)))
-    return ChannelFrames(
-        channel.stamp_ns[frames],
-        channel.frequencies,
-        channel.channel[frames],
-        channel.beam_frame[reports] - frames.start,
-        channel.beam_delay[reports],
-        channel.beam_aod[reports],
-    )
-
-
-def _join_channels(parts: Sequence[ChannelFrames]) -> ChannelFrames:
-    firsts = np.cumsum([0, *(len(part) for part in parts[:-1])])
-    return ChannelFrames(
-        np.concatenate([part.stamp_ns for part in parts]),
-        parts[0].frequencies,
-        np.concatenate([part.channel for part in parts]),
-        np.concatenate([p.beam_frame + first for p, first in zip(parts, firsts, strict=True)]),
-        np.concatenate([part.beam_delay for part in parts]),
-        np.concatenate([part.beam_aod for part in parts]),
-    )

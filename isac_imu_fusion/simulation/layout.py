@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import copy
 import math
 from dataclasses import dataclass
@@ -10,14 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from isac_imu_fusion.core.angles import TAU
-from isac_imu_fusion.core.arrays import Complexes, Floats
+from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.units import SPEED_OF_LIGHT
+from isac_imu_fusion.simulation.body import CarriedBody, level
+from isac_imu_fusion.simulation.gaits import Gait, draw_gait
+from isac_imu_fusion.simulation.mirrors import mirror_images
 from isac_imu_fusion.simulation.motion import Course, Sway, Track, turn_radius
 from isac_imu_fusion.simulation.noise import random_stream
+from isac_imu_fusion.simulation.propagation import doppler, norm
 from isac_imu_fusion.simulation.scenario import Scenario
-
-MIN_LEG = 5.0  # m
 
 _RX_RANGE = (30.0, 60.0)  # m
 _REFLECTOR_RANGE = (15.0, 40.0)  # m
@@ -35,17 +36,13 @@ class Layout:
     """A scene. The transmitter starts at the origin."""
 
     tx: Track
-    rx: complex
-    target_starts: Complexes
+    gait: Gait
+    rx: Floats  # [3]
+    target_starts: Floats  # [target, 3]
     targets: list[Course]  # each relative to its start
-    places: Complexes  # [scatterer, place]
+    places: Floats  # [scatterer, place, 3]
+    images: Floats  # [mirror, 3], of the RX in the ground and the walls
     amplitudes: Floats  # of the LoS, the targets and the scatterers
-
-
-def doppler(target: Complexes, velocity: Complexes, tx: Complexes, rx: complex) -> Floats:
-    """How fast a target's own motion shortens its path, in m/s."""
-    inward = (tx - target) / np.abs(tx - target) + (rx - target) / np.abs(rx - target)
-    return np.asarray((velocity * np.conj(inward)).real, np.float64)
 
 
 def draw_layout(scenario: Scenario, duration: float, recorded: Track | None = None) -> Layout:
@@ -53,13 +50,15 @@ def draw_layout(scenario: Scenario, duration: float, recorded: Track | None = No
     random = random_stream(scenario.seed, "motion")
     tx = _tx_course(scenario, random) if recorded is None else recorded
     targets = [_target_course(scenario, index) for index in range(scenario.targets)]
-    survey = _Survey(scenario, duration, tx, targets)
+    gait = draw_gait(scenario)
+    survey = _Survey(scenario, duration, tx, gait, targets)
     rx, starts = survey.draw_rx_and_targets()
     places = survey.draw_places(rx)
+    images = mirror_images(scenario, rx, survey.occupied(rx, starts, places))
     amplitudes = random_stream(scenario.seed, "amplitudes").uniform(
         scenario.amplitude_min, scenario.amplitude_max, scenario.targets + scenario.scatterers
     )
-    return Layout(tx, rx, starts, targets, places, np.concatenate(([1.0], amplitudes)))
+    return Layout(tx, gait, rx, starts, targets, places, images, np.append(1.0, amplitudes))
 
 
 def _sway(random: np.random.Generator, amplitude: float, *, of_rate: bool = False) -> Sway:
@@ -68,6 +67,10 @@ def _sway(random: np.random.Generator, amplitude: float, *, of_rate: bool = Fals
     if of_rate:
         return Sway(amplitude / rate, rate, phase, -amplitude / rate * math.sin(phase))
     return Sway(amplitude, rate, phase)
+
+
+def _sway_at(random: np.random.Generator, amplitude: float, frequency: float) -> Sway:
+    return Sway(amplitude, TAU * frequency, random.uniform(0.0, TAU))
 
 
 def _tx_course(scenario: Scenario, random: np.random.Generator) -> Course:
@@ -82,6 +85,9 @@ def _tx_course(scenario: Scenario, random: np.random.Generator) -> Course:
     if scenario.manoeuvre:
         course.speed_sway = _sway(random, 1.5, of_rate=True)
         course.yaw_sway = _sway(random, 0.4, of_rate=True)
+    elif scenario.sway:
+        course.speed_sway = _sway(random, 0.15 * scenario.tx_speed)
+        course.yaw_sway = _sway(random, 0.25)
     return course
 
 
@@ -97,6 +103,9 @@ def _target_course(scenario: Scenario, index: int) -> Course:
     )
     if scenario.manoeuvre:
         course.speed_sway, course.yaw_sway = _sway(random, 1.0), _sway(random, 0.5)
+    elif scenario.sway:
+        course.speed_sway = _sway_at(random, 0.2 * scenario.target_speed, 0.5)
+        course.yaw_sway = _sway_at(random, 0.5, 0.3)
     return course
 
 
@@ -104,7 +113,7 @@ class _Survey:
     """Tries places against the tracks, which it follows once beforehand."""
 
     def __init__(
-        self, scenario: Scenario, duration: float, tx: Track, targets: list[Course]
+        self, scenario: Scenario, duration: float, tx: Track, gait: Gait, targets: list[Course]
     ) -> None:
         self._scenario = scenario
         self._random = random_stream(scenario.seed, "layout")
@@ -113,7 +122,7 @@ class _Survey:
         self._closed = math.isfinite(lap_time)
         horizon = min(lap_time if self._closed else duration, _LONGEST_SURVEY)
         times = np.linspace(0.0, horizon, math.ceil(horizon / _SURVEY_STEP) + 1)
-        self._tx = copy.copy(tx).follow(times).position
+        self._tx = CarriedBody(tx, gait).follow(times).position
         self._targets = [copy.copy(target).follow(times) for target in targets]
         self._lengths: list[Floats] = []
         radii = [
@@ -122,60 +131,78 @@ class _Survey:
         needed = max([_ROOMY_RADIUS, *radii]) / _ROOMY_RADIUS
         self._scale = needed if math.isnan(scenario.scene_scale) else scenario.scene_scale
 
-    def draw_rx_and_targets(self) -> tuple[complex, Complexes]:
+    def draw_rx_and_targets(self) -> tuple[Floats, Floats]:
         """The receiver, drawn anew with each try for the first target, and the targets' starts."""
-        starts: list[complex] = []
-        rx = 0j
+        scenario = self._scenario
+        (rx_height,) = self._heights("rx", scenario.rx_heights, 1)
+        heights = self._heights("target", scenario.target_heights, scenario.targets)
+        starts: list[Floats] = []
+        rx = np.zeros(3)
         for _ in range(_ATTEMPTS):
             if not starts:
-                distance = self._scale * self._random.uniform(*_RX_RANGE)
-                rx = cmath.rect(distance, self._scenario.rx_bearing)
-                self._lengths = [np.abs(rx - self._tx)]
-                if self._lengths[0].min() < MIN_LEG:
+                rx = self._point(self._random.uniform(*_RX_RANGE), 0.0, rx_height)
+                self._lengths = [norm(rx - self._tx)]
+                if self._lengths[0].min() < scenario.min_leg:
                     continue
             if self._targets:
-                start = self._draw_point()
+                start = self._draw_point(heights[len(starts)])
                 if self._target_fits(len(starts), start, rx):
                     starts.append(start)
             if len(starts) == len(self._targets):
-                return rx, np.array(starts, np.complex128)
+                return rx, np.array(starts).reshape(-1, 3)
         raise self._no_room("receiver and targets")
 
-    def draw_places(self, rx: complex) -> Complexes:
+    def draw_places(self, rx: Floats) -> Floats:
         """The scatterers' places."""
-        count = _PLACES if self._scenario.scatterer_return == "new_place" else 1
-        places = [self._draw_place(rx) for _ in range(count * self._scenario.scatterers)]
-        return np.array(places, np.complex128).reshape(count, -1).T
+        scenario = self._scenario
+        count = _PLACES if scenario.scatterer_return == "new_place" else 1
+        heights = self._heights(
+            "scatterer", scenario.scatterer_heights, count * scenario.scatterers
+        )
+        places = [self._draw_place(rx, height) for height in heights]
+        return np.array(places).reshape(count, -1, 3).transpose(1, 0, 2)
 
-    def _draw_place(self, rx: complex) -> complex:
+    def occupied(self, rx: Floats, starts: Floats, places: Floats) -> Floats:
+        """Every [point, 3] at which something ever is."""
+        motions = zip(starts, self._targets, strict=True)
+        courses = (start + level(motion.position) for start, motion in motions)
+        return np.vstack((self._tx, rx, places.reshape(-1, 3), *courses))
+
+    def _heights(self, what: str, limits: tuple[float, float], count: int) -> Floats:
+        return random_stream(self._scenario.seed, f"{what} heights").uniform(*limits, count)
+
+    def _draw_place(self, rx: Floats, height: float) -> Floats:
         for _ in range(_ATTEMPTS):
-            place = self._draw_point()
-            if self._claim(np.full(1, place), rx):
+            place = self._draw_point(height)
+            if self._claim(place[None], rx):
                 return place
         raise self._no_room("scatterers")
 
-    def _draw_point(self) -> complex:
+    def _draw_point(self, height: float) -> Floats:
         angle = self._random.uniform(*_REFLECTOR_ANGLE) * self._random.choice((-1.0, 1.0))
-        distance = self._scale * self._random.uniform(*_REFLECTOR_RANGE)
-        return cmath.rect(distance, self._scenario.rx_bearing + angle)
+        return self._point(self._random.uniform(*_REFLECTOR_RANGE), angle, height)
 
-    def _target_fits(self, index: int, start: complex, rx: complex) -> bool:
+    def _point(self, distance: float, angle: float, height: float) -> Floats:
+        distance, angle = self._scale * distance, self._scenario.rx_bearing + angle
+        return np.array([distance * math.cos(angle), distance * math.sin(angle), height])
+
+    def _target_fits(self, index: int, start: Floats, rx: Floats) -> bool:
         scenario, motion = self._scenario, self._targets[index]
-        position = start + motion.position
-        shift = np.abs(doppler(position, motion.velocity, self._tx, rx))
+        position = start + level(motion.position)
+        shift = np.abs(doppler(position, level(motion.velocity), self._tx, rx))
         # A relative error means little where the Doppler is near zero.
         if scenario.target_pace == "steady" and np.median(shift) < 0.5 * scenario.target_speed:
             return False
         if shift.max() / self._wavelength > scenario.max_doppler:
             return False
-        if self._closed and _closest_approach(position, self._tx) < MIN_LEG:
+        if self._closed and _closest_approach(position, self._tx) < scenario.min_leg:
             return False
         return self._claim(position, rx)
 
-    def _claim(self, position: Complexes, rx: complex) -> bool:
+    def _claim(self, position: Floats, rx: Floats) -> bool:
         """Whether a reflector's legs are long, and its path's length apart from the others."""
-        tx_leg, rx_leg = np.abs(position - self._tx), np.abs(position - rx)
-        if min(tx_leg.min(), rx_leg.min()) < MIN_LEG:
+        tx_leg, rx_leg = norm(position - self._tx), norm(position - rx)
+        if min(tx_leg.min(), rx_leg.min()) < self._scenario.min_leg:
             return False
         separation = self._scenario.min_path_separation
         if separation:
@@ -187,15 +214,15 @@ class _Survey:
 
     def _no_room(self, what: str) -> SettingsError:
         return SettingsError(
-            f"no place was found for the {what} with every leg over {MIN_LEG:g} m and a clear "
-            "Doppler; change scene_scale, the courses or duration, or relax max_doppler or "
-            "min_path_separation"
+            f"no place was found for the {what} with every leg over {self._scenario.min_leg:g} m "
+            "and a clear Doppler; change scene_scale, the courses or duration, or relax min_leg, "
+            "max_doppler or min_path_separation"
         )
 
 
-def _closest_approach(one: Complexes, other: Complexes) -> float:
+def _closest_approach(one: Floats, other: Floats) -> float:
     """A lower bound on the distance between two courses, whose laps may meet in any phase."""
     stride = len(one) // 400 + 1
     one, other = one[::stride], other[::stride]
-    slack = 0.5 * (np.abs(np.diff(one)).max() + np.abs(np.diff(other)).max())
-    return float(np.abs(one[:, None] - other).min() - slack)
+    slack = 0.5 * sum(norm(np.diff(course, axis=0)).max() for course in (one, other))
+    return float(norm(one[:, None] - other).min() - slack)

@@ -32,6 +32,12 @@ class Motion:
         """Over ground."""
         return np.asarray(self.forward * np.exp(1j * self.yaw), np.complex128)
 
+    @property
+    def acceleration_over_ground(self) -> Complexes:
+        """With the centripetal part."""
+        in_body = self.acceleration + 1j * self.forward * self.yaw_rate
+        return np.asarray(in_body * np.exp(1j * self.yaw), np.complex128)
+
 
 class Track(Protocol):
     """Motion that starts at the origin at time 0. A shallow copy runs on independently."""

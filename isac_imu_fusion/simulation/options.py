@@ -72,7 +72,7 @@ class LayoutOptions(Group):
         "",
         "Multiplies the distances of the RX (30-60 m) and reflectors (15-40 m) from the TX; "
         "unset, 1 or what the turns need.",
-        low=0.4,
+        low=0.05,
         high=1e3,
     )
     max_doppler: float = setting(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import math
 from pathlib import Path
 
@@ -14,9 +13,11 @@ from isac_imu_fusion.core.records import ImuSamples
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.simulation.motion import Motion
+from isac_imu_fusion.simulation.number_table import read_columns
 from isac_imu_fusion.simulation.scenario import Scenario
 
 _SPLINE_DEGREE = 5  # so that the acceleration is smooth too
+_LEAST_ROWS = _SPLINE_DEGREE + 1
 _STANDSTILL = 0.05  # m/s; below this the course, and so the yaw rate, is mostly noise
 
 
@@ -32,7 +33,7 @@ class RecordedTrack:
         from scipy.interpolate import UnivariateSpline
 
         path = Path(scenario.recording).expanduser() / "reference.csv"
-        times, *axes = _read_columns(path, ("t", "x", "y")).T
+        times, *axes = read_columns(path, ("t", "x", "y"), _LEAST_ROWS).T
         if (np.diff(times) == 0.0).any():
             raise InputError(f"{path}: two positions have the same time")
         self.before = scenario.recording_start  # s of the recording before the first frame
@@ -72,11 +73,11 @@ class RecordedImu:
 
     def __init__(self, scenario: Scenario, track: RecordedTrack, start_ns: int) -> None:
         path = Path(scenario.recording).expanduser() / "imu.csv"
-        log = _read_columns(path, ("t", "gx", "gy", "gz", "ax", "ay", "az"))
+        log = read_columns(path, ("t", "gx", "gy", "gz", "ax", "ay", "az"), _LEAST_ROWS)
         times = log[:, 0] - track.start_time
         if times[-1] <= 0.0 or times[0] >= track.after:
             raise InputError(f"{path} does not overlap reference.csv after recording_start")
-        self._elapsed_ns = np.round(times * NS_PER_S).astype(np.int64)
+        self._elapsed_ns = np.round((times + scenario.imu_delay) * NS_PER_S).astype(np.int64)
         self._samples = ImuSamples.of(start_ns + self._elapsed_ns, log[:, 1:4], log[:, 4:])
         self._mount = matrix_from_rpy(scenario.imu_mount_rpy)
 
@@ -95,35 +96,6 @@ class RecordedImu:
         begin, end = np.searchsorted(self._elapsed_ns, (begin_ns, end_ns))
         return self._samples[begin:end]
 
-    def bias(self, elapsed_ns: Ints) -> Floats:
+    def biases(self, elapsed_ns: Ints) -> Floats:
         """Unknown."""
-        return np.full((len(elapsed_ns), 2), np.nan)
-
-
-def _read_columns(path: Path, names: tuple[str, ...]) -> Floats:
-    """Finite columns of a comma-separated file, the first of which does not decrease."""
-    try:
-        data = path.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        rows = list(csv.reader(text.splitlines()))
-    except (OSError, UnicodeError, csv.Error) as error:
-        raise InputError(f"cannot read the recording's {path}: {error}") from None
-    lines = [(line, row) for line, row in enumerate(rows, 1) if "".join(row).strip()]
-    header = [name.strip().lower() for name in lines[0][1]] if lines else []
-    if any(header.count(name) != 1 for name in names):
-        raise InputError(f"{path} must be comma-separated and start with {','.join(names)}")
-    columns = [header.index(name) for name in names]
-    table: list[list[float]] = []
-    for line, row in lines[1:]:
-        try:
-            values = [float(row[column]) for column in columns]
-        except (ValueError, IndexError):
-            values = [math.nan]
-        if len(row) != len(header) or not math.isfinite(sum(values)):
-            raise InputError(f"{path}:{line}: expected a number for each of {','.join(names)}")
-        if table and values[0] < table[-1][0]:
-            raise InputError(f"{path}:{line}: time runs backwards")
-        table.append(values)
-    if len(table) <= _SPLINE_DEGREE:
-        raise InputError(f"{path} needs more than {_SPLINE_DEGREE} rows")
-    return np.array(table)
+        return np.full((len(elapsed_ns), 6), np.nan)

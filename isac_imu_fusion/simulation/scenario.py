@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,16 +19,33 @@ from isac_imu_fusion.simulation.options import (
     RunOptions,
     VisibilityOptions,
 )
+from isac_imu_fusion.simulation.spatial_options import (
+    CalibrationOptions,
+    GaitOptions,
+    HeightOptions,
+    RayTableOptions,
+    ReportOptions,
+    SoundingOptions,
+)
+from isac_imu_fusion.simulation.text_files import decoded
 from isac_imu_fusion.simulation.waveform_settings import WaveformSettings
 
 IMU_GRADES = {"industrial": 1e-3, "smartphone": 1e-2, "low_cost": 1e-1}  # rad/s at 1 kHz
 RUN_TIME_OPTIONS = ("visibility", "imu_grade")
 
 _FOLDER = "config/scenarios"
+_FOLDER_OPTIONS = ("recording", "rays")  # in a scenario file, they count from that file
+_DEEPEST = 8  # levels of nesting; a sound file has two
 
 
 @dataclass(frozen=True)
 class Scenario(
+    RayTableOptions,
+    SoundingOptions,
+    CalibrationOptions,
+    ReportOptions,
+    GaitOptions,
+    HeightOptions,
     WaveformSettings,
     RecordingOptions,
     ImuOptions,
@@ -52,8 +68,58 @@ class Scenario(
             low, high = getattr(self, f"{name}_min"), getattr(self, f"{name}_max")
             if low > high:
                 raise SettingsError(f"{name}_min ({low:g}) must not exceed {name}_max ({high:g})")
-        if self.recording and self.gyro_model == "paper":
-            raise SettingsError("gyro_model=paper needs a simulated IMU, so leave out recording")
+        for name in ("rx_heights", "scatterer_heights", "target_heights", "los_blockage"):
+            low, high = getattr(self, name)
+            if low > high:
+                raise SettingsError(
+                    f"{name} must give the lower value first, not {low:g}, {high:g}"
+                )
+        for message, conflict in self._conflicts().items():
+            if conflict:
+                raise SettingsError(message)
+
+    def _conflicts(self) -> dict[str, object]:
+        """What to say of each pair of options that cannot go together, and whether it was given."""
+        carried, waveform = self.tx_motion != "vehicle", self.radio == "waveform"
+        paper_gyro = self.gyro_model == "paper"
+        needs_attitude = (
+            self.aod_reference == "body" or self.extended_radio or any(self.antenna_xyz)
+        )
+        return {
+            "gyro_model=paper needs a simulated IMU, so leave out recording": (
+                paper_gyro and self.recording
+            ),
+            "gyro_model=paper needs a level vehicle, so leave out tx_motion and tx_wobble": (
+                paper_gyro and (carried or self.tx_wobble)
+            ),
+            "choose manoeuvre or sway, not both": self.manoeuvre and self.sway,
+            "choose recording or rays, not both": self.recording and self.rays,
+            "recording and rays bring their own motion, so leave out tx_wobble": (
+                (self.recording or self.rays) and self.tx_wobble
+            ),
+            "a recording has no attitude, so with tx_motion=hand or drone it cannot give "
+            "aod_reference=body, elevations, soundings or antenna_xyz": (
+                self.recording and carried and needs_attitude
+            ),
+            "a ray table fixes the antenna's place and every gain, so leave out antenna_xyz and "
+            "link_budget=radar": (
+                self.rays and (any(self.antenna_xyz) or self.link_budget == "radar")
+            ),
+            "sounding_period needs radio=waveform": self.sounding_period and not waveform,
+            "choose report_period or beam_period, not both": (
+                waveform and self.report_period and self.beam_period > 1
+            ),
+        }
+
+    @property
+    def elevation_sigma(self) -> float:
+        """The noise of an elevation, in rad."""
+        return self.aod_std if math.isnan(self.elevation_std) else self.elevation_std
+
+    @property
+    def extended_radio(self) -> bool:
+        """Whether the radio gives elevations or soundings, which need the newer messages."""
+        return self.elevations or self.sounding_period > 0.0
 
     @property
     def gyro_sigma(self) -> float:
@@ -92,28 +158,30 @@ def load_scenario(
             Scenario.specs()[name].parse(name, value)
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from None
-    if options.get("recording"):
-        options["recording"] = str(path.parent / Path(str(options["recording"])).expanduser())
+    for name in _FOLDER_OPTIONS:
+        if options.get(name):
+            options[name] = str(path.parent / Path(str(options[name])).expanduser())
     return Scenario().updated({**options, **(overrides or {})})
-
-
-def _decoded(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 def _read_options(path: Path) -> dict[str, Any]:
     import yaml
 
+    malformed = SettingsError(f"{path} must hold scenario options as 'name: value' lines")
     try:
-        # Text copied from a web page has no-break spaces.
-        options = yaml.safe_load(_decoded(path.read_bytes()).replace("\xa0", " "))
-    except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
+        text, depth = decoded(path.read_bytes()), 0
+        # Aliases of aliases grow exponentially, so they are refused before anything is built.
+        for event in yaml.parse(text, yaml.SafeLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if isinstance(event, yaml.AliasEvent):
+                line = event.start_mark.line + 1 if event.start_mark else 1
+                raise SettingsError(f"{path}, line {line}: a scenario takes no YAML aliases")
+            if depth > _DEEPEST:
+                raise malformed
+        options = yaml.safe_load(text)
+    except (OSError, ValueError, yaml.YAMLError) as error:
         raise SettingsError(f"cannot read {path}: {' '.join(str(error).split())}") from None
     if not isinstance(options, dict) or any(isinstance(item, dict) for item in options.values()):
-        raise SettingsError(f"{path} must hold scenario options as 'name: value' lines")
+        raise malformed
     return options

@@ -1,4 +1,4 @@
-"""The moving scene, as rays and ground truth at each radio frame."""
+"""A drawn scene as it moves: the paths at each radio frame, and what they bounce off."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ import math
 
 import numpy as np
 
-from isac_imu_fusion.core.angles import TAU, wrap
-from isac_imu_fusion.core.arrays import Complexes, Floats, Ints
-from isac_imu_fusion.core.records import Frames, PathKind
-from isac_imu_fusion.core.truth import Truth
-from isac_imu_fusion.core.units import NS_PER_S, SPEED_OF_LIGHT
-from isac_imu_fusion.simulation.layout import Layout, doppler
+from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.records import PathKind
+from isac_imu_fusion.core.units import SPEED_OF_LIGHT
+from isac_imu_fusion.simulation.body import Body, CarriedBody, level
+from isac_imu_fusion.simulation.layout import Layout
+from isac_imu_fusion.simulation.mirrors import bounce_points
 from isac_imu_fusion.simulation.noise import GaussMarkov, random_stream
-from isac_imu_fusion.simulation.rays import Rays
+from isac_imu_fusion.simulation.propagation import Propagation, Reflectors, doppler, norm
 from isac_imu_fusion.simulation.scenario import Scenario
 from isac_imu_fusion.simulation.visibility import Visibility
 
@@ -22,125 +22,88 @@ _NEPERS_PER_DB = math.log(10.0) / 20.0
 
 
 class Scene:
-    """Follows a layout through time. Phases come from path lengths and from nothing else."""
+    """A `World` that follows a layout. Its paths are the LoS, targets, scatterers and mirrors."""
 
-    def __init__(self, scenario: Scenario, layout: Layout, start_ns: int) -> None:
+    def __init__(self, scenario: Scenario, layout: Layout) -> None:
+        self.rx = layout.rx
+        counts = (1, scenario.targets, scenario.scatterers + len(layout.images))
+        kinds = np.array((PathKind.LOS, PathKind.TARGET, PathKind.STATIC), np.uint8)
+        self.kinds = np.repeat(kinds, counts)
         self.visibility = Visibility(scenario)
         self._scenario = scenario
         self._layout = layout
-        self._start_ns = start_ns
-        self._tx = copy.copy(layout.tx)
         self._targets = [copy.copy(target) for target in layout.targets]
         self._wavelength = SPEED_OF_LIGHT / scenario.carrier_frequency
-        self._first_scatterer = 1 + scenario.targets
-        seed, paths = scenario.seed, len(layout.amplitudes)
-        self._aod = GaussMarkov(random_stream(seed, "aod"), paths, scenario.aod_correlation_time)
-        self._rcs = GaussMarkov(random_stream(seed, "rcs"), paths, scenario.rcs_correlation_time)
-        self._phase_noise = random_stream(seed, "phase noise")
-        self._clock = random_stream(seed, "clock")
-        self._constant_offset = self._clock.uniform(0.0, TAU) * (scenario.phase_offset != "none")
-        kinds = (PathKind.TARGET, PathKind.STATIC) if scenario.labelled else (PathKind.UNKNOWN,) * 2
-        counts = (1, scenario.targets, scenario.scatterers)
-        self._kinds = np.repeat(np.array((PathKind.LOS, *kinds), np.uint8), counts)
+        self._first_scatterer, self._first_mirror = 1 + scenario.targets, len(layout.amplitudes)
+        self._rcs = GaussMarkov(
+            random_stream(scenario.seed, "rcs"), self._first_mirror, scenario.rcs_correlation_time
+        )
 
-    def observe(self, elapsed_ns: Ints, bias: Floats) -> tuple[Rays, Frames, Truth]:
-        """The next frames, given their times and the IMU's [frame, (gyro, accel)] biases."""
-        stamps, times = self._start_ns + elapsed_ns, elapsed_ns / NS_PER_S
-        layout, first = self._layout, self._first_scatterer
-        spells = self.visibility.spells(times)
-        ids, places = self._identities(spells)
-        tx = self._tx.follow(times)
+    def body(self) -> Body:
+        return CarriedBody(self._layout.tx, self._layout.gait)
 
-        points = np.empty(spells.shape, np.complex128)
-        points[:, 0], points[:, first:] = layout.rx, places
-        velocities = np.empty((len(times), first - 1), np.complex128)
+    def trace(self, times: Floats, antenna: Floats) -> tuple[Propagation, Reflectors]:
+        layout, first, mirror = self._layout, self._first_scatterer, self._first_mirror
+        shape = (len(times), len(self.kinds))
+        spells = np.zeros(shape, np.int64)  # mirrors stay in their first
+        spells[:, :mirror] = self.visibility.spells(times)
+        visible = spells % 2 == 0
+        blocked_from, blocked_until = self._scenario.los_blockage
+        visible[:, 0] &= (times < blocked_from) | (times >= blocked_until)
+
+        points, velocities = np.empty((*shape, 3)), np.empty((len(times), first - 1, 3))
+        points[:, 0] = self.rx
         for index, target in enumerate(self._targets):
             motion = target.follow(times)
-            points[:, 1 + index] = layout.target_starts[index] + motion.position
-            velocities[:, index] = motion.velocity
-        targets = points[:, 1:first]
+            points[:, 1 + index] = layout.target_starts[index] + level(motion.position)
+            velocities[:, index] = level(motion.velocity)
+        ids, points[:, first:mirror] = self._identities(spells)
+        points[:, mirror:] = bounce_points(antenna, self.rx, layout.images)
 
-        outward = points - tx.position[:, None]
-        bearings = np.angle(outward)
+        outward = points - antenna[:, None]
+        tx_leg, rx_leg = norm(outward), norm(points - self.rx)
+        specular = np.broadcast_to(np.arange(shape[1]) >= mirror, shape)
         fading = self._fading(times)
-        rays = Rays(
-            stamps,
-            tx_leg=np.abs(outward),
-            rx_leg=np.abs(points - layout.rx),
-            visible=spells % 2 == 0,
-            amplitude=layout.amplitudes * fading,
+        amplitude = self._scenario.reflection * tx_leg[:, :1] / (tx_leg + rx_leg)
+        amplitude[:, :mirror] = layout.amplitudes * fading[:, :mirror]
+        paths = Propagation(
+            ids,
+            direction=outward / tx_leg[..., None],
+            tx_leg=tx_leg,
+            rx_leg=rx_leg,
+            amplitude=amplitude,
             fading=fading,
-            aod=self._measured_aod(times, bearings, tx.yaw),
-            clock_phase=self._clock_phase(times),
+            reflection_phase=np.where(specular, math.pi, 0.0),
+            specular=specular,
+            visible=visible,
+            reported=visible,
         )
-        truth = Truth(
-            stamps,
-            tx_position=_east_north(tx.position),
-            tx_yaw=wrap(tx.yaw),
-            forward_velocity=tx.forward,
-            speed=np.abs(tx.forward),
-            heading=wrap(tx.yaw + math.pi * (tx.forward < -1e-9) - bearings[:, 0]),
-            yaw_rate=tx.yaw_rate,
-            gyro_bias=bias[:, 0],
-            accel_bias=bias[:, 1],
-            rx_position=_east_north(points[:, 0]),
+        targets, images = points[:, 1:first], np.full_like(points, np.nan)
+        images[:, mirror:] = layout.images
+        return paths, Reflectors(
             target_id=ids[:, 1:first],
-            target_position=_east_north(targets),
-            target_velocity=_east_north(velocities),
-            doppler=doppler(targets, velocities, tx.position[:, None], layout.rx)
-            / self._wavelength,
+            target_position=targets,
+            target_velocity=velocities,
+            doppler=doppler(targets, velocities, antenna[:, None], self.rx) / self._wavelength,
             scatterer_id=ids[:, first:],
-            scatterer_position=_east_north(places),
-            scatterer_visible=rays.visible[:, first:],
+            scatterer_position=points[:, first:],
+            scatterer_image=images[:, first:],
+            scatterer_visible=visible[:, first:],
         )
-        return rays, self._frames(rays, ids), truth
 
-    def _identities(self, spells: Ints) -> tuple[Ints, Complexes]:
+    def _identities(self, spells: Ints) -> tuple[Ints, Floats]:
         """Every path's id, and the scatterers' places."""
         first, places = self._first_scatterer, self._layout.places
-        count, choices = places.shape
+        count, choices, _ = places.shape
         returns = spells[:, first:] // 2
-        ids = np.tile(np.arange(first + count, dtype=np.int64), (len(spells), 1))
+        ids = np.tile(np.arange(spells.shape[1], dtype=np.int64), (len(spells), 1))
         if self._scenario.scatterer_return != "same_id":
-            ids[:, first:] += count * returns
-        return ids, places[np.arange(count), returns % choices]
+            ids[:, first:] += returns.shape[1] * returns
+        return ids, places[np.arange(count), returns[:, :count] % choices]
 
     def _fading(self, times: Floats) -> Floats:
-        if not self._scenario.rcs_std:
-            return np.ones((len(times), len(self._kinds)))
-        fading = np.exp(self._scenario.rcs_std * _NEPERS_PER_DB * self._rcs.sample(times))
-        fading[:, 0] = 1.0
+        fading = np.ones((len(times), len(self.kinds)))
+        if self._scenario.rcs_std:
+            nepers = self._scenario.rcs_std * _NEPERS_PER_DB * self._rcs.sample(times)
+            fading[:, 1 : self._first_mirror] = np.exp(nepers[:, 1:])
         return fading
-
-    def _measured_aod(self, times: Floats, bearings: Floats, yaw: Floats) -> Floats:
-        noise = self._scenario.aod_std * self._aod.sample(times)
-        if self._scenario.aod_reference == "body":
-            return wrap(bearings - yaw[:, None] + noise)
-        noise[:, 0] = 0.0  # the LoS is its own reference
-        return wrap(bearings - bearings[:, :1] + noise)
-
-    def _clock_phase(self, times: Floats) -> Floats:
-        offset: Floats | float = self._constant_offset
-        if self._scenario.phase_offset == "per_frame":
-            offset = self._clock.uniform(0.0, TAU, len(times))
-        return wrap(TAU * self._scenario.cfo * times + offset)
-
-    def _frames(self, rays: Rays, ids: Ints) -> Frames:
-        length, seen = rays.tx_leg + rays.rx_leg, rays.visible
-        noise = self._phase_noise.standard_normal(length.shape)
-        phase = rays.clock_phase[:, None] - TAU * length / self._wavelength
-        phase += noise * self._scenario.los_phase_std / rays.amplitude
-        return Frames.of(
-            rays.stamp_ns,
-            seen.sum(axis=1),
-            path_id=ids[seen],
-            kind=np.broadcast_to(self._kinds, seen.shape)[seen],
-            phase=wrap(phase[seen]),
-            aod=rays.aod[seen],
-            amplitude=rays.amplitude[seen],
-            delay=(length - length[:, :1])[seen] / SPEED_OF_LIGHT,
-        )
-
-
-def _east_north(points: Complexes) -> Floats:
-    return np.stack((points.real, points.imag), axis=-1)

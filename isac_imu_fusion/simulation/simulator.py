@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.arrays import Ints
+from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
 from isac_imu_fusion.simulation.chunk import Chunk
-from isac_imu_fusion.simulation.inertial import (
-    BOOT_NS,
-    GNSS_RATE,
-    MAGNETOMETER_RATE,
-    SimulatedImu,
-    boot_readings,
-    ticks,
-)
+from isac_imu_fusion.simulation.inertial import BOOT_NS, SimulatedImu, boot_readings, ticks
 from isac_imu_fusion.simulation.layout import draw_layout
+from isac_imu_fusion.simulation.matching_settings import matching_settings
 from isac_imu_fusion.simulation.noise import random_stream
+from isac_imu_fusion.simulation.path_radio import PathRadio
+from isac_imu_fusion.simulation.propagation import World
+from isac_imu_fusion.simulation.ray_table import read_ray_table
+from isac_imu_fusion.simulation.rays import Rays
 from isac_imu_fusion.simulation.recording import RecordedImu, RecordedTrack
 from isac_imu_fusion.simulation.scenario import RUN_TIME_OPTIONS, Scenario
 from isac_imu_fusion.simulation.scene import Scene
+from isac_imu_fusion.simulation.traced_scene import TracedScene
+from isac_imu_fusion.simulation.true_state import true_state
 
 __all__ = ["Chunk", "Simulator"]
 
@@ -41,29 +42,43 @@ class Simulator:
     """One run. The first frame is at `start_ns`; the other sensors begin a boot interval before."""
 
     def __init__(self, scenario: Scenario, start_ns: int = 0) -> None:
-        self.scenario = scenario
         self.start_ns = start_ns
-        self.duration = scenario.duration or math.inf  # s; a recording may cut it short
-        self._imu: SimulatedImu | RecordedImu
-        boot_ns = BOOT_NS
+        self.duration = scenario.duration or math.inf  # s; a recording or table may cut it short
+        self._world: World
+        track, boot_ns = None, BOOT_NS
         if scenario.recording:
             track = RecordedTrack(scenario)
             self.duration = min(self.duration, track.after)
             boot_ns = min(boot_ns, to_ns(track.before))
-            self._layout = draw_layout(scenario, self.duration, track)
-            self._imu = RecordedImu(scenario, track, start_ns)
+        if scenario.rays:
+            table = read_ray_table(Path(scenario.rays).expanduser())
+            self.duration = min(self.duration, table.duration)
+            bearing = math.atan2(table.rx[1], table.rx[0])
+            scenario = replace(
+                scenario, carrier_frequency=table.carrier_frequency, rx_bearing=bearing
+            )
+            self._world = TracedScene(scenario, table)
         else:
-            self._layout = draw_layout(scenario, self.duration)
-            self._imu = SimulatedImu(scenario, self._layout, start_ns)
-        self._scene = Scene(scenario, self._layout, start_ns)
-        self._radio = None
+            self._world = Scene(scenario, draw_layout(scenario, self.duration, track))
+        self.scenario = scenario
+        self._tx = self._world.body()
+        self._imu = (
+            SimulatedImu(scenario, self._world, start_ns)
+            if track is None
+            else RecordedImu(scenario, track, start_ns)
+        )
+        self._path_radio = PathRadio(scenario, self._world.kinds, start_ns)
+        self._radio = self._sounder = None
         if scenario.radio == "waveform":
+            from isac_imu_fusion.simulation.soundings import ArraySounder
             from isac_imu_fusion.simulation.waveform import WaveformRadio
 
             self._radio = WaveformRadio(scenario, scenario.carrier_frequency, scenario.seed)
+            if scenario.sounding_period:
+                self._sounder = ArraySounder(scenario, self._radio)
         self._jitter = random_stream(scenario.seed, "frame jitter")
         self._frame_loss = random_stream(scenario.seed, "frame loss")
-        self._magnetic, self._gnss = boot_readings(scenario, self._layout.tx, start_ns, boot_ns)
+        self._magnetic, self._gnss = boot_readings(scenario, self._world, start_ns, boot_ns)
 
         # These count from the first frame.
         self._end_ns = to_ns(self.duration) if math.isfinite(self.duration) else _NEVER_NS
@@ -108,54 +123,25 @@ class Simulator:
             if name not in RUN_TIME_OPTIONS:
                 allowed = " and ".join(RUN_TIME_OPTIONS)
                 raise SettingsError(f"{name} is fixed once a run has begun; {allowed} are not")
-        if after.gyro_sigma != before.gyro_sigma:
-            if before.recording:
-                raise SettingsError("imu_grade cannot change a recorded IMU")
-            self._imu.gyro_sigma = after.gyro_sigma
+        if after.gyro_sigma != before.gyro_sigma and before.recording:
+            raise SettingsError("imu_grade cannot change a recorded IMU")
         if after.visibility != before.visibility:
+            if not isinstance(self._world, Scene):
+                raise SettingsError("visibility cannot change a ray table")
             time = self._block_end_ns / NS_PER_S
-            self._scene.visibility.set_scatterer_share(time, after.visibility)
+            self._world.visibility.set_scatterer_share(time, after.visibility)
+        if after.gyro_sigma != before.gyro_sigma:
+            self._imu.gyro_sigma = after.gyro_sigma
         self.scenario = after
 
     def fusion_settings(self, with_initial: bool = True) -> Settings:
-        """Settings that state this run's noise and mounting.
+        """Settings that state this run's platform, noise and IMU mounting.
 
         They hold a boot fix with the error that its sensors would leave or, without
         `with_initial`, the receiver's bearing, from which the fusion makes its own.
         """
-        scenario = self.scenario
-        gyro_density, accel_density = self._imu.noise_densities()
-        # The paper's step per sample of 1 ms, in continuous-time units.
-        gyro_walk = scenario.gyro_sigma * scenario.imu_bias_step / math.sqrt(1e-3)
-        radio = ("carrier_frequency", "los_phase_std", "aod_std", "aod_correlation_time")
-        values: dict[str, Any] = {
-            "radio": {name: getattr(scenario, name) for name in (*radio, "aod_reference")},
-            "imu": {
-                "gyro_noise_density": gyro_density,
-                "accel_noise_density": accel_density,
-                "gyro_bias_walk": gyro_walk,
-                "accel_bias_walk": 10.0 * gyro_walk,
-                "mount_rpy": scenario.imu_mount_rpy,
-            },
-        }
-        if with_initial:
-            values["initial"] = self._boot_fix()
-        else:
-            values["boot"] = {"rx_bearing": scenario.rx_bearing}
-        return Settings().updated(values)
-
-    def _boot_fix(self) -> dict[str, float]:
-        scenario, boot = self.scenario, BOOT_NS / NS_PER_S
-        speed_std = scenario.gnss_std / math.sqrt(GNSS_RATE * boot)
-        heading_std = scenario.magnetometer_std / math.sqrt(MAGNETOMETER_RATE * boot)
-        errors = random_stream(scenario.seed, "boot fix").standard_normal(2)
-        motion = copy.copy(self._layout.tx).follow(np.zeros(1))
-        return {
-            "speed": max(0.0, motion.forward[0] + speed_std * errors[0]),
-            "speed_std": speed_std,
-            "heading": wrap(motion.yaw[0] - scenario.rx_bearing + heading_std * errors[1]),
-            "heading_std": heading_std,
-        }
+        densities = self._imu.noise_densities()
+        return matching_settings(self.scenario, self._world, densities, with_initial=with_initial)
 
     def _next_block(self) -> Chunk:
         begin_ns = self._block_end_ns
@@ -163,10 +149,25 @@ class Simulator:
         self._block_end_ns = end_ns = 0 if booting else begin_ns + _BLOCK_NS[self.scenario.radio]
         imu = self._imu.samples(begin_ns, end_ns)
         frame_ns = self._frame_times(max(begin_ns, 0), end_ns)
-        rays, frames, truth = self._scene.observe(frame_ns, self._imu.bias(frame_ns))
-        channel = None if self._radio is None else self._radio.estimate(rays)
+        times = frame_ns / NS_PER_S
+        tx = self._tx.follow(times)
+        antenna = tx.position_of(np.array(self.scenario.antenna_xyz))
+        paths, reflectors = self._world.trace(times, antenna)
+        rays, frames = self._path_radio.measure(frame_ns, paths, tx.orientation)
+        biases, rx = self._imu.biases(frame_ns), self._world.rx
+        truth = true_state(self.scenario, rays.stamp_ns, tx, biases, rx, paths, reflectors)
         readings = slice(None if booting else 0)
-        return Chunk(frames, imu, self._magnetic[readings], self._gnss[readings], truth, channel)
+        magnetic, gnss = self._magnetic[readings], self._gnss[readings]
+        return Chunk(frames, imu, magnetic, gnss, truth, self._channel(frame_ns, rays))
+
+    def _channel(self, frame_ns: Ints, rays: Rays) -> ChannelFrames | None:
+        if self._radio is None:
+            return None
+        if self._sounder is None:
+            return self._radio.estimate(rays)
+        unreported = replace(rays, aod=np.full(rays.aod.shape, np.nan))
+        soundings = self._sounder.sound(frame_ns, rays)
+        return replace(self._radio.estimate(unreported), soundings=soundings)
 
     def _frame_times(self, begin_ns: int, end_ns: int) -> Ints:
         period_ns = to_ns(self.scenario.frame_period)

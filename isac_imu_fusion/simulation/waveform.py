@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.arrays import Complexes, Floats
 from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.units import SPEED_OF_LIGHT
 from isac_imu_fusion.radio.dmrs import (
@@ -47,8 +48,8 @@ class WaveformRadio:
             channel[rows] = self._receive(rays[rows])
         due = (self._frames_done + np.arange(len(rays))) % self._settings.beam_period == 0
         self._frames_done += len(rays)
-        frame, path = np.nonzero(rays.visible & due[:, None])
-        delay = _excess_delay(rays)[frame, path]
+        frame, path = np.nonzero(rays.visible & due[:, None] & np.isfinite(rays.aod))
+        delay = rays.excess_delay[frame, path]
         delay += self._settings.beam_delay_std * self._beams.standard_normal(len(frame))
         return ChannelFrames(
             rays.stamp_ns,
@@ -57,20 +58,21 @@ class WaveformRadio:
             frame.astype(np.int64),
             delay,
             rays.aod[frame, path],
+            rays.elevation[frame, path],
         )
 
-    def _receive(self, rays: Rays) -> Samples:
+    def gains(self, rays: Rays) -> tuple[Complexes, Floats]:
+        """Each path's complex gain at the carrier, and each frame's noise on a subcarrier."""
         amplitude, noise_std = self._link_budget(rays)
-        turns = rays.clock_phase[:, None] / (2 * np.pi)
-        turns = (turns - (rays.tx_leg + rays.rx_leg) / self._wavelength) % 1.0
+        turns = rays.phase(self._wavelength) / (2 * np.pi) % 1.0
+        gain = amplitude * rays.visible * phasors(turns.astype(np.float32))
+        return np.asarray(gain, np.complex128), noise_std
+
+    def _receive(self, rays: Rays) -> Samples:
+        gain, noise_std = self.gains(rays)
         offset = self._settings.timing_offset * self._timing.uniform(-1.0, 1.0, (len(rays), 1))
-        delay = (_excess_delay(rays) + offset).astype(np.float32)
-        frequencies = self.frequencies[::PILOT_STEP].astype(np.float32)
-        response = np.zeros((len(rays), len(frequencies)), np.complex64)
-        for path in range(delay.shape[1]):
-            lit = np.flatnonzero(rays.visible[:, path])
-            ramp = turns[lit, path, None].astype(np.float32) - delay[lit, path, None] * frequencies
-            response[lit] += amplitude[lit, path, None].astype(np.float32) * phasors(ramp)
+        lit, frequencies = rays.visible.any(axis=0), self.frequencies[::PILOT_STEP]
+        response = _response(gain[:, lit], (rays.excess_delay + offset)[:, lit], frequencies)
         slot = rays.stamp_ns % _RADIO_FRAME_NS * len(self._pilots) // _RADIO_FRAME_NS
         pilots = self._pilots[slot]
         noise = self._noise.standard_normal((len(rays), 2 * len(frequencies)), np.float32)
@@ -86,14 +88,25 @@ class WaveformRadio:
         amplitude = np.ones_like(rays.tx_leg)
         amplitude[:, 1:] = rays.fading[:, 1:] * np.sqrt(settings.median_rcs / (4 * np.pi))
         amplitude[:, 1:] *= direct / (rays.tx_leg[:, 1:] * rays.rx_leg[:, 1:])
+        amplitude = np.where(rays.specular, rays.amplitude, amplitude)
         los_power = settings.tx_power * (self._wavelength / (4 * np.pi * direct[:, 0])) ** 2
         noise_power = NOISE_DENSITY * len(self.frequencies) * settings.subcarrier_spacing
         return amplitude, np.sqrt(noise_power / los_power)
 
 
-def _excess_delay(rays: Rays) -> Floats:
-    length = rays.tx_leg + rays.rx_leg
-    return (length - length[:, :1]) / SPEED_OF_LIGHT
+def _response(gain: Complexes, delay: Floats, frequencies: Floats) -> Samples:
+    """The sum over [frame, path] of gain exp(-2j pi f delay), at evenly spaced frequencies.
+
+    With f = coarse + fine it is a matrix product, which needs 2 sqrt(n) phasors a path, not n.
+    """
+    size = math.isqrt(len(frequencies)) + 1
+    coarse, fine = frequencies[::size], frequencies[:size] - frequencies[0]
+    lead = -delay.astype(np.float32)
+    left = gain.astype(np.complex64)[:, None] * phasors(
+        lead[:, None] * coarse.astype(np.float32)[:, None]
+    )
+    response = left @ phasors(lead[..., None] * fine.astype(np.float32))
+    return np.asarray(response.reshape(len(gain), -1)[:, : len(frequencies)], np.complex64)
 
 
 @functools.lru_cache(maxsize=4)

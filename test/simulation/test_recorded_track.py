@@ -86,7 +86,7 @@ def test_a_wrong_reference_is_explained(folder, edit, message):
 
 
 def test_a_missing_folder_and_a_late_start_are_explained(folder):
-    with pytest.raises(FusionError, match="cannot read the recording's"):
+    with pytest.raises(FusionError, match="cannot read .*reference.csv"):
         following(folder / "absent")
     with pytest.raises(FusionError, match="lasts 10 s"):
         following(folder, recording_start=11.0)

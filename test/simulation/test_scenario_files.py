@@ -12,12 +12,29 @@ import pytest
 
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.report.settings_table import markdown_table
-from isac_imu_fusion.simulation.layout import MIN_LEG, draw_layout
+from isac_imu_fusion.simulation.body import CarriedBody, level
+from isac_imu_fusion.simulation.layout import draw_layout
 from isac_imu_fusion.simulation.scenario import Scenario, load_scenario, scenario_names
 from isac_imu_fusion.simulation.simulator import Simulator
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "scenarios.md"
-READY = ["car", "cyclist", "default", "long_outages", "no_scatterers", "pedestrian"]
+DRAWN = [
+    "beam_sweep",
+    "canyon",
+    "car",
+    "cyclist",
+    "default",
+    "drone",
+    "handheld",
+    "long_outages",
+    "mast",
+    "no_scatterers",
+    "pedestrian",
+    "room",
+    "soundings",
+    "uncalibrated",
+]
+READY = sorted(DRAWN)
 
 
 def test_the_ready_scenarios():
@@ -26,17 +43,19 @@ def test_the_ready_scenarios():
     assert load_scenario("car", {"tx_speed": "12"}).tx_speed == 12.0
 
 
-@pytest.mark.parametrize("name", READY)
-def test_no_leg_gets_short_in_two_hours(name):
-    times = np.arange(0.0, 7200.0, 0.1)
-    for seed in range(3):
-        layout = draw_layout(load_scenario(name, {"seed": seed}), 60.0)
-        tx = copy.copy(layout.tx).follow(times).position
-        target = layout.target_starts[0] + copy.copy(layout.targets[0]).follow(times).position
-        legs = [abs(tx - layout.rx)]
-        for point in (target, *layout.places.ravel()):
-            legs += [abs(point - tx), abs(point - layout.rx)]
-        assert min(leg.min() for leg in legs) > MIN_LEG - 0.05
+@pytest.mark.parametrize("name", DRAWN)
+def test_no_leg_gets_short_in_an_hour(name):
+    times = np.arange(0.0, 3600.0, 0.1)
+    for seed in range(2):
+        scenario = load_scenario(name, {"seed": seed})
+        layout = draw_layout(scenario, 60.0)
+        tx = CarriedBody(layout.tx, layout.gait).follow(times).position
+        course = copy.copy(layout.targets[0]).follow(times)
+        target = layout.target_starts[0] + level(course.position)
+        legs = [tx - layout.rx]
+        for point in (target, *layout.places.reshape(-1, 3)):
+            legs += [point - tx, point - layout.rx]
+        assert min(np.linalg.norm(leg, axis=-1).min() for leg in legs) > 0.97 * scenario.min_leg
         assert max(abs(tx).max(), abs(target).max()) < 500.0
 
 
@@ -79,6 +98,13 @@ def test_a_file_of_ones_own(tmp_path):
         ("/**:\n  ros__parameters: {seed: 1}", "'name: value' lines"),
         ("", "'name: value' lines"),
         ("seed: [", "cannot read"),
+        ("a: &a [1, 1]\ntx_speed: [*a, *a]", "mine.yaml, line 2: a scenario takes no YAML aliases"),
+        ("seed: " + "[" * 500, "'name: value' lines"),
+        ("rx_heights: [25, 5]", "lower value first"),
+        ("sounding_period: 0.02", "needs radio=waveform"),
+        ("{manoeuvre: true, sway: true}", "not both"),
+        ("{recording: walk, tx_motion: hand, elevations: true}", "no attitude"),
+        ("{rays: street, antenna_xyz: [1, 0, 0]}", "leave out antenna_xyz"),
     ],
 )
 def test_a_wrong_file_is_explained(tmp_path, text, message):

@@ -23,6 +23,9 @@ def whole(scenario, step, start_ns=0):
     [
         {"duration": 0.33, "frame_jitter": 0.9, "frame_period": 3e-4, "aod_correlation_time": 0.01},
         {"duration": 0.05, "radio": "waveform", "resource_blocks": 4},
+        {"duration": 0.25, "tx_motion": "hand", "elevations": True, "report_period": 0.013},
+        {"duration": 0.25, "tx_motion": "drone", "walls": 4, "delay_std": 1e-9, "imu_delay": 0.03},
+        {"duration": 0.05, "radio": "waveform", "resource_blocks": 4, "sounding_period": 0.007},
         {"duration": 2.0, "frame_period": 0.02, "frame_loss": 0.9, "targets": 0, "scatterers": 0},
     ],
 )

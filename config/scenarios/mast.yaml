@@ -1,0 +1,12 @@
+# The RX on a mast, and a vehicle whose radio reports elevations.
+rx_heights: [5.0, 25.0]
+scatterer_heights: [-1.0, 8.0]
+target_heights: [-0.7, 0.3]
+elevations: true
+aod_reference: body
+delay_std: 1.0e-9
+imu_errors: realistic
+scatterers: 3
+visibility: 0.5
+dropouts: outages
+sway: true
