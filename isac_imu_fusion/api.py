@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,6 +32,7 @@ from isac_imu_fusion.evaluation.metrics import Summary, score, summarise
 from isac_imu_fusion.evaluation.runs import START_NS, received_chunks
 from isac_imu_fusion.io.csv import readers as csv_readers
 from isac_imu_fusion.io.params import load_settings
+from isac_imu_fusion.io.read_log import ReadLog
 from isac_imu_fusion.simulation.chunk import Chunk
 from isac_imu_fusion.simulation.scenario import Scenario, load_scenario
 from isac_imu_fusion.simulation.simulator import Simulator
@@ -108,16 +110,16 @@ def fuse(
         settings = load_settings(None if settings is None else Path(settings))
     if estimator is not None:
         settings = settings.updated({"estimator": estimator})
-    stream = FusionStream(settings, smooth=smooth)
+    stream, log = FusionStream(settings, smooth=smooth), ReadLog()
     batches = fuse_batches(
         stream,
-        _batches(frames, Frames, csv_readers.read_paths),
-        _batches(imu, ImuSamples, csv_readers.read_imu),
-        _batches(magnetic, MagneticSamples, csv_readers.read_magnetic),
-        _batches(gnss, GnssVelocities, csv_readers.read_gnss),
+        _batches(frames, Frames, partial(csv_readers.read_paths, log=log, settings=settings)),
+        _batches(imu, ImuSamples, partial(csv_readers.read_imu, log=log, settings=settings)),
+        _batches(magnetic, MagneticSamples, partial(csv_readers.read_magnetic, log=log)),
+        _batches(gnss, GnssVelocities, partial(csv_readers.read_gnss, log=log)),
     )
     estimates = Estimates.concatenate(list(batches) or [Estimates.of([])])
-    for text in stream.health().warnings.values():
+    for text in (*log.notes.values(), *stream.health().warnings.values()):
         warnings.warn(text, FusionWarning, stacklevel=2)
     return estimates
 

@@ -1,5 +1,6 @@
 """Fixtures for all tests, and an environment that keeps their DDS traffic to themselves."""
 
+import faulthandler
 import os
 from pathlib import Path
 
@@ -19,6 +20,23 @@ for variable in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
 # The matrices are small: BLAS threads only take the cores that the other processes need.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+# Fast DDS can deadlock while it holds the GIL. Only faulthandler's own thread can end that.
+_HUNG_TEST, _HUNG_EXIT = 900, 120  # s
+_terminal = None
+
+
+def pytest_configure():
+    global _terminal
+    _terminal = os.dup(2)
+
+
+def pytest_runtest_logstart():
+    faulthandler.dump_traceback_later(_HUNG_TEST, exit=True, file=_terminal)
+
+
+def pytest_unconfigure():
+    faulthandler.dump_traceback_later(_HUNG_EXIT, exit=True, file=_terminal)
 
 
 @pytest.fixture(scope="session")

@@ -47,6 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
         # The matrices are small, and idle BLAS threads spin. It counts only before NumPy loads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("POLARS_MAX_THREADS", "1")
     arguments = list(sys.argv[1:] if argv is None else argv)
     name = _top_parser().parse_args(arguments[:1]).command
     try:
