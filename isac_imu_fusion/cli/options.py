@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.settings import Settings
@@ -31,12 +32,12 @@ def add_settings_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def settings_from(args: argparse.Namespace) -> Settings:
-    """The settings that the options of `add_settings_options` ask for."""
+def settings_from(args: argparse.Namespace, defaults: Mapping[str, Any] | None = None) -> Settings:
+    """The settings that the options of `add_settings_options` ask for, over some `defaults`."""
     values = read_parameters(args.params, args.node) if args.params else {}
     if args.params and not values:
         print(f"warning: {args.params} sets nothing for the fusion node", file=sys.stderr)
-    return Settings().updated(values).updated(parse_assignments(args.set))
+    return Settings().updated({**(defaults or {}), **values}).updated(parse_assignments(args.set))
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, str]:

@@ -165,5 +165,5 @@ def _flatten(mapping: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 def _unknown(name: str, known: list[str]) -> str:
     misplaced = [key for key in known if key.rpartition(".")[2] == name.rpartition(".")[2]]
-    nearest = difflib.get_close_matches(name, misplaced or known, n=1, cutoff=0.0)
+    nearest = difflib.get_close_matches(name[:100], misplaced or known, n=1, cutoff=0.0)
     return f"unknown setting {name!r}; the nearest is {nearest[0]!r}"

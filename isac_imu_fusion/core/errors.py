@@ -1,8 +1,13 @@
 """Errors that reach the user as one line and exit code 1."""
 
+from isac_imu_fusion.core.text import printable
+
 
 class FusionError(Exception):
     """Base of every error whose message is written for the user."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())  # it quotes files, which may hold anything
 
 
 class SettingsError(FusionError):

@@ -24,6 +24,8 @@ _OUR_NODES = ("fusion", "frontend")
 _OTHER_NODES = ("simulator", "markers")
 _GROUPS = {key.rpartition(".")[0] for key in Settings.specs()}
 _MAX_DEPTH = 16
+_MAX_ITEMS = 30_000  # keys, values and collections; a large robot's file has a tenth of that
+_MAX_KEY_LENGTH = 1000
 
 
 class _Entry(NamedTuple):
@@ -48,13 +50,15 @@ def load_settings(
 def read_parameters(path: Path | str, node: str | None = None) -> dict[str, Any]:
     """The checked values that a file gives the fusion node, by dotted name."""
     sections = _sections(Path(path))
-    values = {}
+    specs, values = Settings.specs(), {}
     for name in _applicable(path, sections, node):
         for key, value, line in sections[name]:
             if key.partition(".")[0] in _ROS_KEYS:
                 continue
             try:
-                values[key] = Settings().updated({key: value}).flat()[key]
+                if key not in specs:
+                    Settings().updated({key: value})  # which names the nearest key
+                values[key] = specs[key].parse(key, value)
             except SettingsError as error:
                 raise SettingsError(f"{path}, line {line}: {error}") from None
     return values
@@ -140,7 +144,9 @@ def _compose(path: Path) -> yaml.Node | None:
     text = "\n".join(line.rstrip() for line in text.split("\n"))
     try:
         depth = 0
-        for event in yaml.parse(text, yaml.SafeLoader):
+        for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
+            if count > _MAX_ITEMS:
+                raise SettingsError(f"{path} has more than {_MAX_ITEMS} keys and values")
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if isinstance(event, yaml.AliasEvent) or depth > _MAX_DEPTH:
@@ -162,7 +168,10 @@ def _leaves(
 ) -> Iterator[tuple[tuple[str, ...], Any, int]]:
     if isinstance(node, yaml.MappingNode):
         for key, child in node.value:
-            yield from _leaves(path, child, (*keys, str(key.value)))
+            if len(name := str(key.value)) > _MAX_KEY_LENGTH:
+                where = f"{path}, line {key.start_mark.line + 1}"
+                raise SettingsError(f"{where}: a key is longer than {_MAX_KEY_LENGTH} characters")
+            yield from _leaves(path, child, (*keys, name))
     elif node is not None and keys:
         yield keys, _value(node), node.start_mark.line + 1
     elif node is not None and _value(node) is not None:
@@ -195,7 +204,7 @@ def _applicable(path: Path | str, sections: dict[str, list[_Entry]], node: str |
         if not chosen or (set(chosen) <= {"/**"} and set(ours) - {"/**"}):
             raise SettingsError(f"{path} has no section for {wanted}, only {', '.join(sections)}")
         beside = wanted.rpartition("/")[0] + "/frontend"
-        chosen = [name for name in ours if _matches(name, beside) and name not in chosen] + chosen
+        chosen = [n for n in ours if _matches(n, beside) and not _matches(n, wanted)] + chosen
     else:
         chosen = ours or [name for name in sections if _base(name) not in _OTHER_NODES]
         named = [name for name in chosen if _base(name) not in ("frontend", "*", "**")]
@@ -213,12 +222,11 @@ def _base(name: str) -> str:
 
 def _matches(section: str, node: str) -> bool:
     """ROS's wildcards: `*` stands for one part of a name and `**` for any number of them."""
-
-    def match(pattern: list[str], parts: list[str]) -> bool:
-        if not pattern:
-            return not parts
-        if pattern[0] == "**":
-            return any(match(pattern[1:], parts[skip:]) for skip in range(len(parts) + 1))
-        return bool(parts) and pattern[0] in ("*", parts[0]) and match(pattern[1:], parts[1:])
-
-    return match(section.split("/")[1:], node.split("/")[1:])
+    parts = node.split("/")[1:]
+    reached = {0}  # how many of the node's parts the pattern so far can stand for
+    for pattern in section.split("/")[1:]:
+        if pattern == "**" and reached:
+            reached = set(range(min(reached), len(parts) + 1))
+        else:
+            reached = {n + 1 for n in reached if n < len(parts) and pattern in ("*", parts[n])}
+    return len(parts) in reached

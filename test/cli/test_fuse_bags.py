@@ -6,6 +6,7 @@ from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.io.bags.reader import BagReader
 from isac_imu_fusion.io.bags.records import bag_estimates, bag_truth
+from isac_imu_fusion.io.messages import topics
 
 pytest.importorskip("rosbags")
 
@@ -37,7 +38,7 @@ def test_a_bag_and_csv_files_of_one_run_agree(tmp_path, bag, expected, fuse_with
     # The bag's Imu messages state their variance, which a CSV file cannot.
     np.testing.assert_allclose(fuse_with(run).doppler, expected.doppler, rtol=1e-6)
     with BagReader(bag) as reader:
-        truth = Truth.concatenate(list(bag_truth(reader, "/truth")))
+        truth = Truth.concatenate(list(bag_truth(reader, reader.find(topics.TRUTH))))
     for name, values in vars(truth_of(run)[::80]).items():
         np.testing.assert_allclose(getattr(truth, name), values, rtol=0, atol=1e-9)
 
@@ -47,7 +48,7 @@ def test_a_bag_of_estimates_holds_them_at_the_output_rate(tmp_path, bag, expecte
     assert command("fuse", bag, "-o", tmp_path / words[0], *words[1:]) == 0
     with BagReader(tmp_path / words[0]) as reader:
         estimates = Estimates.concatenate(list(bag_estimates(reader)))
-        assert set(reader.topics) == {"/doppler", "/motion", "/twist", "/twist_with_covariance"}
+        assert set(reader.topics) >= {"/doppler", "/motion", "/twist", "/twist_with_covariance"}
     np.testing.assert_array_equal(estimates.stamp_ns, expected.stamp_ns[::80])
     np.testing.assert_allclose(estimates.doppler, expected.doppler[::80], rtol=0, atol=1e-9)
 

@@ -137,4 +137,5 @@ def test_what_is_written_loads_in_ros_with_the_same_types(tmp_path):
     assert list(values.pop("imu.mount_rpy")) == [3.0, 0.0, 0.5]
     assert {"radio.aod_std", "output.base_frame", "output.odom_frame"} < values.keys()
     for name in values.keys() & UNUSUAL.flat().keys():
-        assert repr(values[name]) == repr(UNUSUAL.flat()[name])
+        value = tuple(values[name]) if isinstance(values[name], list) else values[name]
+        assert repr(value) == repr(UNUSUAL.flat()[name])

@@ -19,6 +19,7 @@ MAGICS = {
     ZSTD_MAGIC: "zstd",
 }
 
+_LONGEST_METADATA = 2_000_000  # bytes
 _STORAGE_NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd)?")
 
 
@@ -77,7 +78,11 @@ def listed_files(folder: Path, notes: list[str]) -> list[Path] | None:
     if not (folder / METADATA).exists():
         return None
     try:
-        metadata = yaml.safe_load((folder / METADATA).read_bytes())
+        with (folder / METADATA).open("rb") as file:
+            text = file.read(_LONGEST_METADATA + 1)
+        if len(text) > _LONGEST_METADATA or (re.search(rb"<<\s*:|merge", text) and b"*" in text):
+            raise ValueError  # merged aliases grow exponentially
+        metadata = yaml.safe_load(text)
         names = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
         # Before version 4, names began with the folder's.
         return [folder / Path(name).name for name in names] or None

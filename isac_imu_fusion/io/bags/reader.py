@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from isac_imu_fusion.core.errors import FusionError, InputError
+from isac_imu_fusion.core.text import printable
 from isac_imu_fusion.io.bags.files import is_bag, storage_files
 from isac_imu_fusion.io.bags.types import Codec, require_rosbags
 from isac_imu_fusion.io.messages import topics
@@ -23,6 +24,7 @@ __all__ = ["BagReader", "BagTopic", "is_bag"]
 
 # Twists and transforms serve many purposes, so their type does not tell which topic is meant.
 _FOUND_BY_NAME = {topics.TWIST.type, topics.TWIST_WITH_COVARIANCE.type, topics.TF.type}
+_OUR_TYPES = {topic.type for topic in topics.ALL}
 
 
 class BagTopic(NamedTuple):
@@ -55,6 +57,7 @@ class BagReader:
                 with _reading(file):
                     self._add(Storage(file, stack, self.notes))
             self._stack = stack.pop_all()
+        self.notes[:] = map(printable, self.notes)
         spans = [s.span_ns for s in self._storages if any(c.msgcount for c in s.connections)]
         self.start_ns = min((start for start, _ in spans), default=0)
         self.end_ns = max((end for _, end in spans), default=0)
@@ -72,11 +75,17 @@ class BagReader:
     def find(self, topic: Topic, name: str | None = None, namespace: str = "") -> str | None:
         """The topic with messages of this type, if any: `name`, or the only one.
 
-        Of several, the only one in `namespace` is taken.
+        Of several, the only one in `namespace` is taken. Where the type has a successor, a topic of
+        that is found too, and stands in for its twin of the older type.
         """
-        typed = [t.name for t in self.topics.values() if t.type == topic.type and t.count]
+        held = [t for t in self.topics.values() if t.count]
+        successor = topics.SUCCESSOR.get(topic)
+        newer = [t.name for t in held if successor and t.type == successor.type]
+        older = (t.name for t in held if t.type == topic.type)
+        typed = [*(found for found in older if found + topics.V2_SUFFIX not in newer), *newer]
         if name is not None:
-            if matches := [found for found in typed if found.strip("/") == name.strip("/")]:
+            spellings = (name.strip("/"), name.strip("/") + topics.V2_SUFFIX * bool(newer))
+            if matches := [found for found in typed if found.strip("/") in spellings]:
                 return matches[0]
             others = f"; it has them on {', '.join(typed)}" if typed else ""
             raise InputError(f"{self.path} has no {topic.type} messages on {name}{others}")
@@ -93,7 +102,8 @@ class BagReader:
 
     def describe(self) -> str:
         """The topics that have messages, in one line."""
-        return ", ".join(f"{t.name} ({t.type})" for t in self.topics.values() if t.count) or "none"
+        listed = ", ".join(f"{t.name} ({t.type})" for t in self.topics.values() if t.count)
+        return printable(listed) or "none"
 
     def raw(
         self, names: Collection[str] | None = None, start_ns: int | None = None
@@ -129,11 +139,12 @@ class BagReader:
         for connection in storage.connections:
             name, ext = connection.topic, connection.ext
             known = self.topics.get(name, BagTopic(name, connection.msgtype, 0, False, False))
-            if (
-                known.type != connection.msgtype
-                or getattr(ext, "serialization_format", "cdr") != "cdr"
-            ):
-                self.notes.append(f"{storage.path}: {name} has another type or is not CDR; ignored")
+            is_cdr = getattr(ext, "serialization_format", "cdr") == "cdr"
+            if known.type != connection.msgtype or not is_cdr:
+                if _OUR_TYPES & {known.type, connection.msgtype}:
+                    self.notes.append(
+                        f"{storage.path}: {name} has another type or is not CDR; ignored"
+                    )
                 continue
             offers = getattr(ext, "offered_qos_profiles", [])
             latched = any(offer.durability.name == "TRANSIENT_LOCAL" for offer in offers)

@@ -30,7 +30,7 @@ def bag_paths(
     arrival: bool = False,
     on_sequence: Callable[[int], None] | None = None,
 ) -> Iterator[Frames]:
-    """A PathFrames topic. With `arrival`, receive times stand in for the stamps.
+    """A PathFrames or PathFrames2 topic. With `arrival`, receive times stand in for the stamps.
 
     `on_sequence` gets each message's number. One that falls comes after all earlier frames.
     """
@@ -51,7 +51,7 @@ def bag_paths(
 def bag_channel(
     bag: BagReader, name: str, log: ReadLog | None = None, *, arrival: bool = False
 ) -> Iterator[ChannelFrames]:
-    """A ChannelFrames topic, a message at a time."""
+    """A ChannelFrames or ChannelFrames2 topic, a message at a time."""
     log, previous = log or ReadLog(), None
     for sequence, frames in _numbered(bag, name, log, arrival, messages.decode_channel):
         if previous is not None and sequence > previous + 1:
@@ -82,7 +82,7 @@ def bag_gnss(
 
 
 def bag_truth(bag: BagReader, name: str, log: ReadLog | None = None) -> Iterator[Truth]:
-    """A GroundTruth topic."""
+    """A GroundTruth or GroundTruth2 topic."""
     return (decode_truth(batch) for batch, _ in _batches(bag, name, log, False))
 
 
@@ -90,8 +90,9 @@ def bag_estimates(bag: BagReader, namespace: str = "") -> Iterator[Estimates]:
     """What a fusion node published, joined by stamp; nothing if the bag holds none of it."""
     motion = bag.find(topics.MOTION, namespace=namespace)
     doppler = bag.find(topics.DOPPLER, namespace=namespace)
-    twist = topics.TWIST_WITH_COVARIANCE.resolved((motion or "").rpartition("/")[0])
-    names = [motion or "", doppler or "", twist if motion else ""]
+    beside = (motion or "").rpartition("/")[0]
+    further = (topics.TWIST_WITH_COVARIANCE, topics.TARGET_PATHS)
+    names = [motion or "", doppler or "", *(t.resolved(beside) if motion else "" for t in further)]
     held: dict[str, list[Any]] = {name: [] for name in names}
     for name, _, message in bag.messages(names):
         held[name].append(message)

@@ -17,10 +17,11 @@ from typing import Any
 from rosbags.interfaces import Connection
 from rosbags.rosbag1 import Reader as Ros1Reader
 from rosbags.rosbag2.storage_mcap import McapReader
-from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.io.bags.files import ZSTD_MAGIC, storage_kind
+from isac_imu_fusion.io.bags.foreign import tolerant_mcap_reading
+from isac_imu_fusion.io.bags.sqlite import SqliteFile
 
 # The module that rosbags itself depends on.
 _zstd = importlib.import_module(
@@ -30,6 +31,9 @@ _zstd = importlib.import_module(
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
 _MCAP_RECORD = struct.Struct("<BQ")
 _MCAP_DATA_RECORDS = {1, 3, 4, 5, 6, 7, 9, 12}
+_ROS2_PROFILE = b"\x04\0\0\0ros2"
+_LARGEST_MESSAGE = 1 << 28  # bytes, unpacked
+_LARGEST_CHUNK = 1 << 30
 _SQLITE_LOGS = ("-wal", "-journal")
 
 
@@ -46,9 +50,10 @@ class Storage:
             kind = storage_kind(path)
         self.ros1 = kind == "ros1"
         if kind == "mcap":
-            self._open_mcap(path, notes)
+            with tolerant_mcap_reading():
+                self._open_mcap(path, notes)
         elif kind == "sqlite3":
-            self._open(Sqlite3Reader(self._settled(path)))
+            self._open(SqliteFile(self._settled(path)))
         elif kind == "ros1":
             self._open(Ros1Reader(path))
         elif path.stat().st_size:
@@ -66,8 +71,7 @@ class Storage:
         """The first and last receive times, if there are messages."""
         if isinstance(self._reader, McapReader) and self._reader.statistics:
             return self._reader.statistics.start_time, self._reader.statistics.end_time
-        source = self._reader if self.ros1 else self._reader.metadata
-        return source.start_time, source.end_time - 1
+        return self._reader.start_time, self._reader.end_time - 1
 
     def messages(
         self, connections: Sequence[Connection], start_ns: int | None
@@ -85,11 +89,14 @@ class Storage:
                 indexed = reader.chunks and all(c.message_index_length for c in reader.chunks)
                 read = reader.messages if indexed else reader.messages_scan
             for connection, time_ns, data in read(connections, start_ns):
-                yield (
-                    connection,
-                    time_ns,
-                    _zstd.decompress(data) if data[:4] == ZSTD_MAGIC else data,
-                )
+                yield connection, time_ns, self._unpacked(data) if data[:4] == ZSTD_MAGIC else data
+
+    def _unpacked(self, data: bytes) -> bytes:
+        decompressor = _zstd.ZstdDecompressor()
+        message: bytes = decompressor.decompress(data, _LARGEST_MESSAGE)
+        if len(message) >= _LARGEST_MESSAGE:
+            raise InputError(f"{self.path}: a message unpacks to over {_LARGEST_MESSAGE >> 20} MiB")
+        return message
 
     def _open(self, reader: Any) -> None:
         reader.open()
@@ -100,11 +107,16 @@ class Storage:
         reader = McapReader(path)
         size = path.stat().st_size
         file = self._stack.enter_context(path.open("rb"))
+        file.seek(len(_MCAP_MAGIC) + _MCAP_RECORD.size)
+        profile = file.read(len(_ROS2_PROFILE))
         file.seek(size - len(_MCAP_MAGIC))
-        if size > 2 * len(_MCAP_MAGIC) and file.read() == _MCAP_MAGIC:
+        closed = size > 2 * len(_MCAP_MAGIC) and file.read() == _MCAP_MAGIC
+        if closed and profile == _ROS2_PROFILE:
             self._open(reader)
+            if any(chunk.uncompressed_size > _LARGEST_CHUNK for chunk in reader.chunks):
+                raise InputError(f"{self.path}: a chunk unpacks to over {_LARGEST_CHUNK >> 20} MiB")
             return
-        # There is no index, so take every whole record from the start.
+        # There is no index that rosbags will read, so take every whole record from the start.
         end = len(_MCAP_MAGIC)
         while end + _MCAP_RECORD.size <= size:
             file.seek(end)
@@ -117,23 +129,19 @@ class Storage:
         counts = reader.statistics.channel_message_counts if reader.statistics else {}
         reader.connections = [c._replace(msgcount=counts.get(c.id, 0)) for c in reader.connections]
         self._reader = reader
+        if closed:
+            return
         notes.append(
             f"{self.path} is cut off, as when a recorder is killed; "
             f"the {sum(counts.values())} messages before the cut are read"
         )
 
     def _settled(self, path: Path) -> Path:
-        """The database under a plain name, with any unfinished transaction resolved in a copy.
-
-        rosbags puts the name in a URI unescaped, and ignores SQLite's logs.
-        """
+        """The database, or a copy in which an unfinished transaction has been resolved."""
         logs = [end for end in _SQLITE_LOGS if _size(Path(f"{path}{end}"))]
-        if not logs and not set("?#%") & set(str(path)):
+        if not logs:
             return path
         scratch = self._scratch()
-        if not logs:
-            scratch.symlink_to(path.resolve())
-            return scratch
         for end in ("", *logs):
             shutil.copyfile(f"{path}{end}", f"{scratch}{end}")
         with closing(sqlite3.connect(scratch)) as database:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from rosbags.typesys.store import Typestore
 
 _HEADER = "std_msgs/msg/Header"
+_LONGEST_DEFINITION = 200_000  # characters
 _BLANKS = {"string": "", "bool": False, "float32": 0.0, "float64": 0.0}
 
 
@@ -74,9 +75,12 @@ class Codec:
 
 @functools.lru_cache(maxsize=64)
 def _embedded(message_type: str, text: str, ros1: bool) -> Typestore:
-    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+    from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
 
-    types = get_types_from_msg(text, message_type)
+    try:
+        types = get_types_from_msg(text[:_LONGEST_DEFINITION], message_type)
+    except TypesysError:  # what cannot be parsed is as good as absent
+        return typestore()
     if ros1 and _HEADER in types:
         types[_HEADER] = typestore().fielddefs[_HEADER]  # the conversion drops `seq`
     store = get_typestore(Stores.EMPTY)

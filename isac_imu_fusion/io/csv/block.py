@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.io.csv.cells import MAX_SECONDS, Column
 from isac_imu_fusion.io.csv.library import polars
 
@@ -42,7 +43,7 @@ def read_long_block(
         return read_block(text, width, columns, delimiter, decimal_mark)
     data = (text.replace(decimal_mark, ".") if swaps_marks else text).encode() + b"\n"
     types = {"float": pl.Float64, "integer": pl.Int64, "time": pl.Decimal(38, 9), "word": pl.String}
-    typed = {at: types[column.kind] for at, column in columns.items()}
+    typed = {at: types["integer" if _counts_ticks(c) else c.kind] for at, c in columns.items()}
     with suppress(ValueError):
         frame = _frame(data, width, typed, delimiter)
         return {c.name: _values(frame.to_series(at), c) for at, c in columns.items()}
@@ -97,8 +98,16 @@ def _values(series: Any, column: Column) -> NDArray[Any]:
         for word in words:
             values += (series == word).to_numpy() * int(column.from_text(word))
         return values
-    if column.kind == "time":
+    tick = int(column.tick_ns) if _counts_ticks(column) else 1
+    if column.kind == "time" and not _counts_ticks(column):
+        if column.tick_ns != NS_PER_S:
+            raise ValueError
         series = series.to_physical().cast(polars().Int64, strict=False)
-    if series.null_count() or not -_LARGEST < series.min() <= series.max() < _LARGEST:
+    if series.null_count() or not max(-series.min(), series.max()) * tick < _LARGEST:
         raise ValueError
-    return np.asarray(series.to_numpy(writable=True))
+    return np.asarray(series.to_numpy() * tick)
+
+
+def _counts_ticks(column: Column) -> bool:
+    """Whether it is a time in a unit so small that whole numbers are likely."""
+    return column.kind == "time" and column.tick_ns < NS_PER_S and column.tick_ns % 1 == 0

@@ -10,6 +10,8 @@ from typing import Literal
 
 import numpy as np
 
+from isac_imu_fusion.core.units import NS_PER_S
+
 MAX_SECONDS = 4.5e9  # any two such times differ by less than int64 nanoseconds hold
 NO_TIME = np.iinfo(np.int64).min
 
@@ -29,6 +31,8 @@ class Column:
     required: bool = True
     words: Mapping[str, int] = field(default_factory=dict)
     blank: int = -1  # stands for a missing integer
+    other_word: int | None = None  # stands for a word that is not in `words`, which is else refused
+    tick_ns: Decimal = Decimal(NS_PER_S)  # the unit of a time
 
     @property
     def dtype(self) -> str:
@@ -39,6 +43,8 @@ class Column:
         """One cell; ValueError says what is wrong with it."""
         text = cell.strip(" \t\xa0\u200b\ufeff'").lower().replace("\u2212", "-")
         if self.kind == "word":
+            if text not in self.words and self.other_word is not None:
+                return self.other_word
             if text not in self.words:
                 raise ValueError(f"must be one of {', '.join(filter(None, self.words))}")
             return self.words[text]
@@ -46,9 +52,9 @@ class Column:
         if self.kind == "float":
             return float(text)
         if self.kind == "time":
-            if not abs(float(text)) < MAX_SECONDS:
+            if not abs(float(text)) * float(self.tick_ns) < MAX_SECONDS * NS_PER_S:
                 return NO_TIME
-            return int(_decimal(text).scaleb(9).to_integral_value(ROUND_HALF_EVEN))
+            return int((_decimal(text) * self.tick_ns).to_integral_value(ROUND_HALF_EVEN))
         if not abs(float(text)) < 2.0**63:
             return self.blank
         if (number := _decimal(text)) != number.to_integral_value():

@@ -16,7 +16,6 @@ from isac_imu_fusion.core.records import (
     MAX_PATHS_PER_FRAME,
     Frames,
     GnssVelocities,
-    ImuSamples,
     MagneticSamples,
     PathKind,
 )
@@ -25,10 +24,13 @@ from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.io.csv import columns as names
 from isac_imu_fusion.io.csv.cells import Column
-from isac_imu_fusion.io.csv.columns import ACCEL, GNSS, GYRO, MAGNETIC
+from isac_imu_fusion.io.csv.columns import GNSS, MAGNETIC
+from isac_imu_fusion.io.csv.imu import read_imu
 from isac_imu_fusion.io.csv.order import in_order
 from isac_imu_fusion.io.csv.table import LINE, Table, read_table
 from isac_imu_fusion.io.read_log import ReadLog
+
+__all__ = ["read_estimates", "read_gnss", "read_imu", "read_magnetic", "read_paths", "read_truth"]
 
 _TIME = Column("t", "time", "s")
 _NO_ID = -(2**63)  # which the stream takes for invalid
@@ -87,17 +89,6 @@ def read_paths(
             f"{path}: no two neighbouring rows share a time; sort the file by t, "
             "and give all paths of a frame the same t"
         )
-
-
-def read_imu(
-    path: Path | str, log: ReadLog | None = None, settings: Settings | None = None
-) -> Iterator[ImuSamples]:
-    """An imu.csv; `settings` serves as in `read_paths`."""
-    imu, log = (settings or Settings()).imu, log or ReadLog()
-    columns = [_TIME, *_floats(GYRO, imu.gyro_unit, "imu.gyro_unit")]
-    columns += _floats(ACCEL, imu.accel_unit, "imu.accel_unit")
-    for table in in_order(path, read_table(path, columns, log), log):
-        yield ImuSamples.of(table["t"], _stack(table, GYRO), _stack(table, ACCEL))
 
 
 def read_magnetic(path: Path | str, log: ReadLog | None = None) -> Iterator[MagneticSamples]:
@@ -212,8 +203,8 @@ def _by_frame(path: Path | str, tables: Iterable[Table]) -> Iterator[tuple[Table
     yield held, np.array([len(held["t"])])
 
 
-def _floats(names: Sequence[str], unit: str, unit_setting: str = "") -> list[Column]:
-    return [Column(name, "float", unit, unit_setting) for name in names]
+def _floats(names: Sequence[str], unit: str) -> list[Column]:
+    return [Column(name, "float", unit) for name in names]
 
 
 def _stack(table: Table, names: Sequence[str]) -> Floats:

@@ -9,15 +9,18 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.io.csv.block import read_block, read_long_block
 from isac_imu_fusion.io.csv.cells import MAX_SECONDS, NO_TIME, Column
-from isac_imu_fusion.io.csv.layout import MAX_LINE_LENGTH, Layout, find_layout, read_line
+from isac_imu_fusion.io.csv.header import MAX_LINE_LENGTH, TableText
+from isac_imu_fusion.io.csv.layout import Layout, find_layout
+from isac_imu_fusion.io.csv.unpadded import Padding
 from isac_imu_fusion.io.read_log import ReadLog
 from isac_imu_fusion.io.text import open_text
 
@@ -34,26 +37,29 @@ _PLAIN_QUOTES = re.compile(r'"([\w.+-]*)"')
 
 def read_table(
     path: Path | str,
-    columns: Sequence[Column],
+    columns: Sequence[Column] | Callable[[TableText], Layout],
     log: ReadLog | None = None,
     more_columns: Callable[[str], Column | None] | None = None,
 ) -> Iterator[Table]:
     """The columns that the file has, some thousands of rows at a time.
 
     Rows without a usable time and lines that are cut off are skipped, and counted in `log`.
-    `more_columns` is asked about each other name in the header.
+    In place of `columns`, a function may find the layout. `more_columns` is asked about each other
+    name in the header.
     """
     path, log = Path(path), log or ReadLog()
-    with open_text(path) as (text, file):
+    with open_text(path) as (decoded, file):
+        text = TableText(path, decoded)
         size = os.fstat(file.fileno()).st_size if file.seekable() else 0
-        layout = find_layout(path, text, columns)
+        layout = columns(text) if callable(columns) else find_layout(text, columns)
+        text.start_below(layout.header_line)
         for position, name in enumerate(layout.names):
             if more_columns and position not in layout.found and (extra := more_columns(name)):
                 layout.found[position] = extra
         long = not file.seekable() or size >= LONG_FILE_BYTES
         parser = _Parser(path, layout, log, long)
         rows = 0
-        while block := _whole_lines(path, text, parser.line):
+        while block := _whole_lines(text, parser.line):
             table = parser.parse(block)
             if size:
                 log.progress(file.tell() / size)
@@ -64,21 +70,21 @@ def read_table(
                 break
         if not rows and parser.first_bad_time:
             log.notes.pop("rows_without_time")  # the error says it
-            hint = "if the times are in ms, us or ns, convert them"
+            hint = f"if the times are in ms, us or ns, {layout.time_remedy}"
             raise InputError(f"{parser.first_bad_time}; {hint}")
         if not rows:
             raise InputError(f"{path} has a header but no rows")
 
 
-def _whole_lines(path: Path, text: TextIO, line: int) -> str:
+def _whole_lines(text: TableText, line: int) -> str:
     """Whole lines, and a few more if a quoted cell is still open."""
     block = text.read(BLOCK_CHARACTERS)
     if not block.endswith("\n"):
-        block += read_line(path, text, line, block)
+        block += text.read_line(line, block)
     if '"' in block and block.count('"') % 2:
         more = ""
         while more.count('"') % 2 == 0 and len(more) < MAX_LINE_LENGTH:
-            if not (rest := read_line(path, text, line, block)):
+            if not (rest := text.read_line(line, block)):
                 break
             more += rest
         block += more
@@ -92,11 +98,38 @@ class _Parser:
         self._path, self._layout, self._log = path, layout, log
         self._read_block = read_long_block if long else read_block
         self._cut_off = 0
+        self._times = {at: c for at, c in layout.found.items() if c.kind == "time" and c.required}
+        self._padding = Padding()
         self._mark: str | None = None
         self.line = layout.header_line + 1
         self.first_bad_time = ""
 
     def parse(self, block: str) -> Table:
+        first_line = self.line
+        table = self._table(block)
+        if len(self._times) == 1:
+            self._pad_times(table, block, first_line)
+        return table
+
+    def _pad_times(self, table: Table, block: str, first_line: int) -> None:
+        ((position, column),) = self._times.items()
+
+        def texts() -> list[str]:
+            rows = dict(self._layout.split(line.strip("\0") + "\n" for line in block.split("\n")))
+            return [rows[index][position] for index in (table[LINE] - first_line).tolist()]
+
+        if column.tick_ns != NS_PER_S:
+            return
+        stamps = self._padding.repaired(table[column.name], texts)
+        if changed := int(np.count_nonzero(stamps != table[column.name])):
+            text = (
+                f"{self._path}: the stamps jump back and forth, since they were written as "
+                f"sec.{self._padding.unit} without leading zeros; the zeros were put back"
+            )
+            self._log.fault("stamps_unpadded", text, changed)
+            table[column.name] = stamps
+
+    def _table(self, block: str) -> Table:
         if self._mark is None:
             with suppress(csv.Error):  # reading row by row names the line
                 self._mark = self._layout.decimal_mark(io.StringIO(block))
@@ -124,8 +157,7 @@ class _Parser:
         elif " " in text:
             text = text.replace(f"{delimiter} ", delimiter)
         table = self._read_block(text, len(self._layout.names), self._layout.found, delimiter, mark)
-        found = self._layout.found.values()
-        if any(column.kind == "time" and NO_TIME in table[column.name] for column in found):
+        if any(NO_TIME in table[column.name] for column in self._times.values()):
             raise ValueError
         table[LINE] = np.arange(self.line, self.line + len(next(iter(table.values()))))
         return table
@@ -186,15 +218,17 @@ class _Parser:
             try:
                 values.append(column.from_text(cells[position], self._mark or "."))
             except ValueError as error:
-                raise ValueError(f"{column.name} {cells[position][:40]!r} {error}") from None
+                raise ValueError(f"{names[position]} {cells[position][:40]!r} {error}") from None
         return values
 
     def _lacks_time(self, where: str, cells: list[str], values: list[float]) -> bool:
         for (position, column), value in zip(self._layout.found.items(), values, strict=True):
-            if column.kind == "time" and value == NO_TIME:
+            if position in self._times and value == NO_TIME:
+                name, ticks = self._layout.names[position], NS_PER_S / float(column.tick_ns)
+                unit = "seconds" if ticks == 1.0 else column.unit
                 text = (
-                    f"{where}: {column.name} {cells[position][:40]!r} is not a time in seconds "
-                    f"(at most {MAX_SECONDS:g})"
+                    f"{where}: {name} {cells[position][:40]!r} is not a time in {unit} "
+                    f"(at most {MAX_SECONDS * ticks:g})"
                 )
                 self.first_bad_time = self.first_bad_time or text
                 self._log.fault("rows_without_time", f"{text}; such rows were left out")
