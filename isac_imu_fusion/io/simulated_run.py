@@ -17,11 +17,12 @@ from isac_imu_fusion.io.csv.writers import csv_writer
 from isac_imu_fusion.io.messages import sensors as messages
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.results import Decimator, encode_truth
-from isac_imu_fusion.io.messages.transforms import encode_transform
+from isac_imu_fusion.io.messages.true_frames import TrueFrames
 from isac_imu_fusion.io.output import atomic_output
 from isac_imu_fusion.io.sources import FILE_NAMES
 from isac_imu_fusion.simulation.chunk import Chunk
 from isac_imu_fusion.simulation.scenario import Scenario
+from isac_imu_fusion.simulation.simulator import Simulator
 
 TRUTH_NAME = "truth.csv"
 
@@ -73,6 +74,9 @@ class SimulatedBag:
         self._bag, self._scenario, self._start_ns = bag, scenario, start_ns
         self._decimator = Decimator(_TRUTH_RATE)
         self._sequence = 0
+        # The TF tree comes first in the bag, and needs the truth at the first frame.
+        first = next(chunk.truth for chunk in Simulator(scenario).chunks(0.02) if len(chunk.truth))
+        self._frames = TrueFrames(first, str, topics.BASE_FRAME)
 
     def write(self, chunk: Chunk) -> None:
         """Append the next chunk."""
@@ -87,12 +91,13 @@ class SimulatedBag:
             *encode_truth(truth, topics.MAP_FRAME, topics.BASE_FRAME),
         ]
         timed = [(messages.stamp_of(fields), topic, fields) for topic, fields in stamped]
+        poses = zip(truth.stamp_ns.tolist(), self._frames.moving(truth), strict=True)
+        timed += [(time_ns, topics.TF, fields) for time_ns, fields in poses]
         timed += self._radio(chunk, chunk.frames.stamp_ns)
         for time_ns, topic, fields in sorted(timed, key=lambda entry: entry[0]):
             if not self._bag.count:
-                rpy = self._scenario.imu_mount_rpy
-                mount = encode_transform(time_ns, topics.BASE_FRAME, topics.IMU_FRAME, rpy=rpy)
-                self._bag.write(topics.TF_STATIC, time_ns, {"transforms": [mount]})
+                static = self._frames.static(self._scenario.imu_mount_rpy)
+                self._bag.write(topics.TF_STATIC, time_ns, static)
             self._bag.write(topic, time_ns, fields)
 
     def _radio(
@@ -103,7 +108,8 @@ class SimulatedBag:
             part = chunk.between(begin_ns, begin_ns + _BATCH_NS)
             time_ns, naming = int(part.frames.stamp_ns[-1]), (self._sequence, topics.BASE_FRAME)
             self._sequence += 1
-            if part.channel is None:
-                yield time_ns, topics.PATHS, messages.encode_paths(part.frames, *naming)
-            else:
-                yield time_ns, topics.CHANNEL, messages.encode_channel(part.channel, *naming)
+            batch = part.frames if part.channel is None else part.channel
+            for topic, fields in messages.radio_messages(
+                batch, *naming, self._scenario.extended_radio
+            ):
+                yield time_ns, topic, fields
