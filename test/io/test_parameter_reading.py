@@ -139,3 +139,26 @@ def test_what_is_written_loads_in_ros_with_the_same_types(tmp_path):
     for name in values.keys() & UNUSUAL.flat().keys():
         value = tuple(values[name]) if isinstance(values[name], list) else values[name]
         assert repr(value) == repr(UNUSUAL.flat()[name])
+
+
+def test_many_wildcards_are_matched_without_trying_every_split(tmp_path):
+    path = tmp_path / "params.yaml"
+    path.write_text(f'"{"/**" * 300}/fusion":\n  ros__parameters:\n    radio.aod_std: 0.5\n')
+    assert load_settings(path, node="/a" * 20 + "/fusion").radio.aod_std == 0.5
+    with pytest.raises(SettingsError, match="has no section for"):
+        load_settings(path, node="/a" * 20 + "/other")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f'? "{"/**" * 3000}"\n: {{ros__parameters: {{}}}}', "line 1: a key is longer than 1000"),
+        (f"imu.mount_rpy: [{'0,' * 31_000}]", "more than 30000 keys and values"),
+        ('"\\e[2J": {ros__parameters: {a: 1}}\n"\\e": 1', r"'\\x1b' is not under"),
+    ],
+    ids=["key", "values", "escape"],
+)
+def test_a_file_beyond_the_limits_is_refused_in_one_line(tmp_path, text, cause):
+    (tmp_path / "params.yaml").write_text(text)
+    with pytest.raises(SettingsError, match=cause):
+        load_settings(tmp_path / "params.yaml")

@@ -24,6 +24,7 @@ _REWRITES = tuple(
     for pattern, plain in (
         ("[\u2212\u2013]", "-"),
         (r"[\s^*.\xb7\u22c5_(){}\[\]'$]", ""),
+        ("squared|(?<=.)\ufffd$", "2"),
         ("milli", "m"),
         ("micro|\u03bc|^\ufffd(?=s)", "u"),
         ("nano", "n"),
@@ -32,7 +33,6 @@ _REWRITES = tuple(
         ("degrees?|\xb0|^o(?=/?s)|^\ufffd", "deg"),
         ("sec(ond)?s?", "s"),
         ("met(er|re)s?", "m"),
-        ("squared|\ufffd$", "2"),
         ("(?<=^m)ps", "/s"),
         ("dps$", "deg/s"),
         ("/?s-1$", "/s"),
