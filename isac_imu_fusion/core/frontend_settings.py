@@ -36,3 +36,9 @@ class FrontendSettings(Group):
         high=5.0,
     )
     timeout: float = setting(2.0, "s", "How long an unseen path keeps its id.", low=0.05, high=60.0)
+    calibration: str = setting(
+        "",
+        "",
+        "A channel file recorded through a cable or a clear LoS with the same radios; its "
+        "response is divided out.",
+    )

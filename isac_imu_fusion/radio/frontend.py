@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.radio.band import MIN_SUBCARRIERS, Band, grid_spacing
 from isac_imu_fusion.radio.blocks import Blocks, checked
+from isac_imu_fusion.radio.conditioning import Conditioner, RadioResponse
 from isac_imu_fusion.radio.extractor import Extractor
 from isac_imu_fusion.radio.roster import Roster
 
@@ -28,7 +30,7 @@ class FrontEnd:
     other paths UNKNOWN: only the transmitter's motion tells targets from static scatterers.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, calibration: RadioResponse | None = None) -> None:
         if settings.radio.phase_unit != "rad":
             raise SettingsError("the front end gives radians, so radio.phase_unit must be rad")
         self._settings = settings
@@ -36,6 +38,7 @@ class FrontEnd:
         # the kernel, which costs a tenth of the time.
         np.empty(8_000_000, np.uint8)
         self._counts: Counter[str] = Counter()
+        self._conditioner = Conditioner(self._counts, calibration)
         self._blocks = Blocks(to_ns(settings.frontend.block))
         self._roster = Roster(settings.frontend.timeout, self._counts)
         self._extractor: Extractor | None = None
@@ -56,15 +59,22 @@ class FrontEnd:
                     "carrier, by subtracting radio.carrier_frequency"
                 )
             self._accepted = frames.frequencies.copy()
-        return self._extract_all(self._blocks.add(frames))
+        return self._extract_all(self._cut(self._conditioner.process(frames)))
 
     def finish(self) -> Frames:
         """The frames still held back."""
-        return self._extract_all(self._blocks.flush())
+        return self._extract_all(chain(self._cut(self._conditioner.finish()), self._blocks.flush()))
 
     def counts(self) -> Counter[str]:
         """What has been seen so far, and what was wrong with it."""
         return +self._counts
+
+    def faults(self) -> dict[str, str]:
+        """What the user should know of all the data so far, by kind of fault."""
+        return {**self._conditioner.faults(), **describe_faults(self.counts())}
+
+    def _cut(self, batches: Iterable[ChannelFrames]) -> Iterable[ChannelFrames]:
+        return (block for batch in batches for block in self._blocks.add(batch))
 
     def _extract_all(self, blocks: Iterable[ChannelFrames]) -> Frames:
         parts = [self._extract(block) for block in blocks]
