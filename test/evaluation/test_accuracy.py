@@ -47,6 +47,26 @@ def test_slow_frames_stay_inside_the_unambiguous_range():
     assert highest("slow_frames") <= 500.0 < highest("aliased")
 
 
+@pytest.mark.parametrize(
+    ("row", "rx", "scatterers", "target"),
+    [
+        ("flat", (0, 0), (0, 0), (0, 0)),
+        ("mast", (5, 25), (-1, 8), (-0.7, 0.3)),
+        ("drone", (-20, -5), (-25, -10), (-25, -20)),
+    ],
+)
+def test_3d_scenes_are_drawn_as_described(row, rx, scatterers, target):
+    for seed in range(4):
+        truth = Simulator(ROWS[row].scenario(seed).updated({"frame_period": 0.01})).step(9.0).truth
+        assert truth.scatterer_id.shape == (400, 3)
+        heights = (truth.rx_height, truth.scatterer_height, truth.target_height)
+        for values, (low, high) in zip(heights, (rx, scatterers, target), strict=True):
+            assert low <= values.min() <= values.max() <= high
+        courses = (truth.antenna_velocity @ [1, 1j, 0], truth.target_velocity[:, 0] @ [1, 1j])
+        swings = [(np.ptp(abs(v)) / 10, np.ptp(np.angle(v / v[0])) / 2) for v in courses]
+        np.testing.assert_allclose(swings, [(0.15, 0.25), (0.2, 0.5)], rtol=0.01)
+
+
 def test_the_papers_filter_meets_its_figure_with_the_papers_gyro():
     assert measure("paper_gyro", "reference", 40).doppler_error <= 0.012
 

@@ -129,6 +129,10 @@ def test_a_traced_rays_phase_turns_at_its_doppler_plus_the_transmitters(shared_d
     assert_consistent(Scenario(rays=str(shared_data / "rays" / name)))
 
 
+def test_the_ready_street_is_consistent_too():
+    assert_consistent(load_scenario("street"))
+
+
 def assert_consistent(scenario):
     ideal = {"elevations": True, "aod_reference": "body", "static_rays": 0, "duration": 1.0}
     run = Simulator(scenario.updated({**CLEAN, **ideal, "radio": "phases"})).step(2.0)

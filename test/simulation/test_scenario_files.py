@@ -34,7 +34,7 @@ DRAWN = [
     "soundings",
     "uncalibrated",
 ]
-READY = sorted(DRAWN)
+READY = sorted([*DRAWN, "street"])
 
 
 def test_the_ready_scenarios():
