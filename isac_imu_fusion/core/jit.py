@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
@@ -64,10 +65,11 @@ def cache_folder() -> Path:
     """Where this version's machine code is kept.
 
     Numba notices an edit only in the file of the function it wraps, not in those of its callees,
-    so the folder is named after all the sources that hold kernels.
+    so the folder is named after all the sources that hold kernels. It is also named after the
+    processor: Numba compiles anew for another one, so a cache from there must not count as warm.
     """
     package = Path(__file__).parents[1]
-    digest = hashlib.sha256(f"{package}{sys.version}{platform.machine()}".encode())
+    digest = hashlib.sha256(f"{package}{sys.version}{_processor()}".encode())
     digest.update(importlib.metadata.version("numba").encode())
     for source in sorted(package.rglob("*.py")):
         text = source.read_bytes()
@@ -80,6 +82,17 @@ def cache_folder() -> Path:
     except OSError:
         return Path(tempfile.mkdtemp(prefix="isac_imu_fusion-"))
     return folder
+
+
+def _processor() -> str:
+    """What Numba keys its cache by: the CPU's name and features, and the user's overrides."""
+    overrides = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
+    facts = [platform.machine(), *map(os.environ.get, overrides)]
+    # Without a working LLVM, nothing is compiled either.
+    with contextlib.suppress(ImportError, OSError, RuntimeError):
+        llvm = importlib.import_module("llvmlite.binding")
+        facts += [llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()]
+    return repr(facts)
 
 
 @functools.cache
