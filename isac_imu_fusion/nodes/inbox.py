@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import time
+from itertools import accumulate
 from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from isac_imu_fusion.io.messages.queues import DEPTH
+from isac_imu_fusion.nodes.arrival import ArrivalClock
 from isac_imu_fusion.nodes.base import Every
 from isac_imu_fusion.nodes.outlet import message_class, reliable
 
@@ -58,6 +61,9 @@ class Inbox:
         self._survey, self._first_survey = Every(_SURVEY_PERIOD), Every(_FIRST_SURVEY_PERIOD)
         self._heard_once: dict[int, int] = {}  # source time -> the subscription that had it
         self._last_take_ns = time.time_ns()
+        # Cyclone DDS gives 0 on Humble, and from Jazzy on the time at which a message is taken.
+        self._notes_arrival = "cyclone" not in get_rmw_implementation_identifier()
+        self._clock = ArrivalClock()
         self.topic: str = node.resolve_topic_name(topic)  # and remapped
         self.received = 0
         self.heard_at = time.monotonic()  # when a message was last taken; at first, now
@@ -69,6 +75,11 @@ class Inbox:
         self._subscriptions = [self._subscribe(reliable(self._depth, latched=self._latched))]
         self._last_take_ns, self.heard_at = time.time_ns(), time.monotonic()
 
+    def close(self) -> None:
+        """Unsubscribe, until it is opened again."""
+        while self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.pop())
+
     def take(self) -> list[Any]:
         """The messages that have arrived since the last call."""
         return [message for message, _ in self.take_timed()]
@@ -78,27 +89,33 @@ class Inbox:
         survey = self._survey if self.received else self._first_survey
         if len(self._subscriptions) == 1 and survey.due():
             self._follow_unheard_publishers()
-        taken = []
-        for index, subscription in enumerate(self._subscriptions):
-            arrival_ns = 0
-            with subscription.handle:
-                for _ in range(self._depth):
-                    delivery = subscription.handle.take_message(self._class, self._raw)
-                    if delivery is None:
-                        break
-                    message, info = delivery
-                    if not self._is_copy(info["source_timestamp"], index):
-                        # One that had to wait for the repeat of an earlier one came only then.
-                        arrival_ns = max(arrival_ns, info["received_timestamp"])
-                        taken.append((message, arrival_ns))
+        before_ns, self._last_take_ns = self._last_take_ns, time.time_ns()
+        taken: list[tuple[Any, int]] = []
+        for index in range(len(self._subscriptions)):
+            if deliveries := self._drain(index):
+                messages, sent, arrived = zip(*deliveries, strict=True)
+                if not (self._notes_arrival and arrived[0]):
+                    arrived = tuple(self._clock.arrivals(sent, before_ns, time.time_ns()))
+                # One that had to wait for the repeat of an earlier one came only then.
+                taken += zip(messages, accumulate(arrived, max), strict=True)
         if taken:
             self.received += len(taken)
             self.heard_at = time.monotonic()
-        before, self._last_take_ns = self._last_take_ns, time.time_ns()
-        if taken and not taken[0][1]:  # not every middleware notes it: spread them evenly
-            spacing = (self._last_take_ns - before) // len(taken)
-            return [(message, before + spacing * n) for n, (message, _) in enumerate(taken, 1)]
         return taken
+
+    def _drain(self, index: int) -> list[tuple[Any, int, int]]:
+        """A subscription's messages, with the middleware's times of sending and receipt."""
+        handle, deliveries = self._subscriptions[index].handle, []
+        with handle:
+            for _ in range(self._depth):
+                delivery = handle.take_message(self._class, self._raw)
+                if delivery is None:
+                    break
+                message, info = delivery
+                sent_ns = info["source_timestamp"]
+                if not self._is_copy(sent_ns, index):
+                    deliveries.append((message, sent_ns, info["received_timestamp"]))
+        return deliveries
 
     def _subscribe(self, qos: QoSProfile) -> Any:
         return self._node.create_subscription(
