@@ -6,6 +6,7 @@ import argparse
 import math
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 from isac_imu_fusion.cli.options import add_force_option
@@ -40,10 +41,12 @@ def run(args: argparse.Namespace) -> int:
     names = args.topics or [topic.name for topic in topics.ALL if topic != topics.CLOCK]
     stopped = watch_stop_signals()
     bag = BagWriter(args.output, force=args.force, storage=args.storage, recording=True)
-    with bag, ros_session():
-        node = RecorderNode(bag, names, namespace=namespace)
-        deadline = time.monotonic() + args.duration
-        spin(node, lambda: stopped() or time.monotonic() > deadline)
+    with ExitStack() as unfinished:
+        unfinished.enter_context(bag)
+        with ros_session():
+            node = RecorderNode(bag, names, namespace=namespace)
+            deadline = time.monotonic() + args.duration
+            spin(node, lambda: stopped() or time.monotonic() > deadline, save=unfinished.close)
     print(f"recorded {bag.count} messages in {args.output}")
     if node.unseen:
         print(f"warning: nothing published {', '.join(node.unseen)}", file=sys.stderr)

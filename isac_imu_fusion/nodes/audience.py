@@ -8,6 +8,7 @@ from typing import Any
 
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.nodes.base import Every
@@ -16,10 +17,15 @@ LINGER = 0.5  # s that a source stays after its end: launch stops the other node
 
 _SETTLE = 0.3  # s; a subscriber learns of a match a little later than the publisher may
 _PATIENCE = 10.0  # s before saying what is missing
+_ACK_SLICE = 0.5  # s; the watchdog takes a long, unbroken wait for a deadlock
+_UNACKNOWLEDGED_WAIT = 0.3  # s
 
 
 class Audience:
-    """Awaited subscriptions, given as `topic` or `topic@node` with commas between them."""
+    """Awaited subscriptions, given as `topic` or `topic@node` with commas between them.
+
+    `topic<node` awaits that node's publisher instead.
+    """
 
     def __init__(
         self, node: Node, awaited: str, on_ready: Callable[[], None] = lambda: None
@@ -27,11 +33,12 @@ class Audience:
         self._node = node
         self._on_ready = on_ready
         self._ready = False
-        self._awaited: list[tuple[str, str]] = []
+        self._awaited: list[tuple[str, str, bool]] = []  # topic, node, whether it publishes
         for entry in awaited.replace(",", " ").split():
-            topic, _, name = entry.partition("@")
+            publishes = "<" in entry
+            topic, _, name = entry.partition("<" if publishes else "@")
             try:
-                self._awaited.append((node.resolve_topic_name(topic), name))
+                self._awaited.append((node.resolve_topic_name(topic), name, publishes))
             except RuntimeError:
                 raise SettingsError(f"cannot wait for {entry!r}: not a topic name") from None
         self._survey = Every(0.05)
@@ -55,7 +62,7 @@ class Audience:
         if missing:
             self._complete_since = None
             if now - self._began > _PATIENCE and missing != self._told:
-                self._node.get_logger().info(f"waiting for a subscriber to {', '.join(missing)}")
+                self._node.get_logger().info(f"waiting for {', '.join(missing)}")
                 self._told = missing
             return False
         if self._complete_since is None:
@@ -65,18 +72,26 @@ class Audience:
     def _missing(self) -> list[str]:
         ours = {publisher.topic_name: publisher for publisher in self._node.publishers}
         missing = []
-        for topic, name in self._awaited:
-            subscriptions = self._node.get_subscriptions_info_by_topic(topic)
-            known = any(name in ("", found.node_name) for found in subscriptions)
-            matched = topic not in ours or ours[topic].get_subscription_count() > 0
-            if not (known and matched):
-                missing.append(f"{topic} ({name})" if name else topic)
+        for topic, name, publishes in self._awaited:
+            if publishes:
+                role, matched = "a publisher of", True
+                endpoints = self._node.get_publishers_info_by_topic(topic)
+            else:
+                role = "a subscriber to"
+                matched = topic not in ours or ours[topic].get_subscription_count() > 0
+                endpoints = self._node.get_subscriptions_info_by_topic(topic)
+            if not (matched and any(name in ("", found.node_name) for found in endpoints)):
+                missing.append(f"{role} {topic} ({name})" if name else f"{role} {topic}")
         return missing
 
 
 def await_delivery(publishers: Iterable[Any], timeout: float = 5.0) -> None:
     """Wait until reliable subscribers have everything: a closed publisher repeats nothing."""
+    if "zenoh" in get_rmw_implementation_identifier():  # which reports success at once
+        time.sleep(min(timeout, _UNACKNOWLEDGED_WAIT))
+        return
     deadline = time.monotonic() + timeout
     for publisher in publishers:
-        left = max(0.0, deadline - time.monotonic())
-        publisher.wait_for_all_acked(Duration(nanoseconds=round(left * 1e9)))
+        while (left := min(deadline - time.monotonic(), _ACK_SLICE)) > 0.0:
+            if publisher.wait_for_all_acked(Duration(nanoseconds=round(left * 1e9))):
+                break

@@ -23,6 +23,7 @@ from rclpy.signals import SignalHandlerOptions
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.launching.middleware import choose_profile
 from isac_imu_fusion.launching.parameter_files import with_mended_files
+from isac_imu_fusion.launching.watchdog import STOP_LIMIT, watched
 
 _SERVICE_PERIOD = 0.02  # s
 
@@ -69,8 +70,8 @@ class Every:
 
 
 @contextmanager
-def ros_session(arguments: Sequence[str] = ()) -> Iterator[None]:
-    """Initialise ROS, leaving signals to the caller."""
+def ros_session(arguments: Sequence[str] = (), *, stop_limit: float = STOP_LIMIT) -> Iterator[None]:
+    """Initialise ROS under a watchdog, leaving signals to the caller."""
     choose_profile()
     try:
         with tempfile.TemporaryDirectory() as folder:
@@ -78,14 +79,20 @@ def ros_session(arguments: Sequence[str] = ()) -> Iterator[None]:
             rclpy.init(args=mended, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise SettingsError(" ".join(str(error).split())) from None
-    try:
-        yield
-    finally:
-        rclpy.try_shutdown()
+    with watched(stop_limit=stop_limit):
+        try:
+            yield
+        finally:
+            rclpy.try_shutdown()
 
 
-def spin(node: SteppedNode, stopped: Callable[[], bool]) -> None:
-    """Step a node until it finishes or is stopped, then close and destroy it."""
+def spin(
+    node: SteppedNode, stopped: Callable[[], bool], save: Callable[[], object] = lambda: None
+) -> None:
+    """Step a node until it finishes or is stopped, then close and destroy it.
+
+    `save` runs before the node leaves the middleware, which is when a deadlock would show.
+    """
     executor = SingleThreadedExecutor(context=node.context)
     executor.add_node(node)
     services = Every(_SERVICE_PERIOD)
@@ -100,6 +107,7 @@ def spin(node: SteppedNode, stopped: Callable[[], bool]) -> None:
     finally:
         try:
             node.close()
+            save()
         finally:
             executor.shutdown()
             node.destroy_node()
