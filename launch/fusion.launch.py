@@ -1,16 +1,19 @@
 """Run the fusion node on your own radio and IMU."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from launch import LaunchDescription
 
 from isac_imu_fusion.core.declare import setting
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io.messages import topics
-from isac_imu_fusion.launching import actions as launching
-from isac_imu_fusion.launching.actions import RecordOptions, ViewerOptions
+from isac_imu_fusion.launching.actions import node, recorder
+from isac_imu_fusion.launching.arguments import describe, pick, settings_among
 from isac_imu_fusion.launching.pipeline import awaited, changed_settings, in_chain
+from isac_imu_fusion.launching.recording import RecordOptions
 from isac_imu_fusion.launching.sensor_options import SensorOptions
+from isac_imu_fusion.launching.supervision import Supervisor
+from isac_imu_fusion.launching.viewers import ViewerOptions, viewers
 
 
 @dataclass(frozen=True)
@@ -20,26 +23,25 @@ class _Options(ViewerOptions, RecordOptions, SensorOptions):
 
 def generate_launch_description() -> LaunchDescription:
     """The fusion node, and on request the front end, a recorder and viewers."""
-    return launching.describe(_Options.specs(), _actions)
+    return describe(_Options.specs(), _actions)
 
 
 def _actions(given: dict[str, str]) -> list[object]:
-    options = launching.pick(_Options, given)
-    namespace = options.namespace
-    settings = options.settings(Settings(), launching.settings_among(given))
+    options = pick(_Options, given)
+    settings = options.settings(Settings(), settings_among(given))
+    options = replace(options, frontend=options.wants_frontend(settings, given))
+    namespace, remappings = options.namespace, options.remappings()
     parameters = {**changed_settings(settings), "use_sim_time": options.use_sim_time}
 
-    actions, listeners = [], []
+    chain, listeners = [], []
     if options.record:
         ours = options.estimates()
-        shared = (topics.PATHS, topics.TF, topics.DIAGNOSTICS)
+        shared = (topics.PATHS, topics.PATHS_V2, topics.TF, topics.DIAGNOSTICS)
         others = sorted({*options.sources(), *map(options.absolute, shared)})
-        recorder, actions = launching.recorder(options, settings, ours, others)
-        listeners = awaited(recorder, ours.values())
+        name, action = recorder(options, settings, ours, others)
+        chain, listeners = [action], awaited(name, ours.values())
     for name in options.node_names():
         chained = in_chain(name, parameters, listeners)
-        actions.append(launching.node(name, namespace, chained, remappings=options.remappings()))
-    _, viewers = launching.viewers(
-        options, namespace, parameters, options.base_frame(settings), options.remappings()
-    )
-    return [*actions, *viewers]
+        chain.insert(0, node(name, namespace, chained, remappings=remappings))
+    # Real sensors do not wait, and a robot's estimates must not end with a window.
+    return Supervisor(chain, viewers(options, namespace, parameters, remappings)).actions()

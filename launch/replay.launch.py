@@ -3,70 +3,69 @@
 from dataclasses import replace
 
 from launch import LaunchDescription
-from launch.actions import RegisterEventHandler
-from launch.event_handlers import OnProcessIO
 
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io.messages import topics
-from isac_imu_fusion.launching import actions as launching
 from isac_imu_fusion.launching import rosbag_commands
-from isac_imu_fusion.launching.actions import RecordOptions, ViewerOptions, pick
-from isac_imu_fusion.launching.pipeline import awaited, changed_settings, in_chain
+from isac_imu_fusion.launching.actions import node, process, recorder, scratch
+from isac_imu_fusion.launching.arguments import describe, pick, settings_among
+from isac_imu_fusion.launching.bag_start import lead_in
+from isac_imu_fusion.launching.pipeline import awaited, awaited_viewers, changed_settings, in_chain
+from isac_imu_fusion.launching.recording import RecordOptions
 from isac_imu_fusion.launching.replay_options import ReplayOptions
-from isac_imu_fusion.nodes.process import READY
+from isac_imu_fusion.launching.supervision import Supervisor
+from isac_imu_fusion.launching.viewers import ViewerOptions, viewers
 
 
 def generate_launch_description() -> LaunchDescription:
     """The fusion node and a player, and on request the front end, a recorder and viewers."""
     specs, recording = ReplayOptions.specs(), RecordOptions.specs()
     own = {"record": recording["record"], "new_bag": recording["bag"], **ViewerOptions.specs()}
-    return launching.describe({"bag": specs["bag"], **specs, **own}, _actions)
+    return describe({"bag": specs["bag"], **specs, **own}, _actions)
 
 
 def _actions(given: dict[str, str]) -> list[object]:
     options = pick(ReplayOptions, given)
     held = rosbag_commands.topics_in(options.path)
     options = options.completed(held, given)
-    namespace = options.namespace
-    settings = options.settings(Settings(), launching.settings_among(given))
+    settings = options.settings(Settings(), settings_among(given))
+    options.check_imu(held, settings)
+    namespace, remappings, bag = options.namespace, options.remappings(), options.path
     parameters = {**changed_settings(settings), "use_sim_time": True}
-    played = options.played(held, with_tf=not settings.output.publish_tf)
 
-    radio = options.absolute(topics.CHANNEL if options.frontend else topics.PATHS)
-    wait_for = [
-        f"{name}@{options.node_names()[-1] if name == radio else 'fusion'}"
-        for name in options.sources()
-    ]
-    actions, listeners = [], []
+    played = options.played(held, with_tf=not settings.output.publish_tf)
+    sensors = {n: t for n, t in options.sources().items() if n in played and not t.latched}
+    options = replace(options, start_offset=max(options.start_offset, lead_in(bag, sensors)))
+    subscriptions = [f"{name}@{options.reader_of(topic)}" for name, topic in sensors.items()]
+
+    shown = viewers(pick(ViewerOptions, given), namespace, parameters, remappings)
+    chain, listeners = [], awaited_viewers(bool(shown.windows))
     recording = replace(pick(RecordOptions, given), bag=given.get("new_bag", ""))
     if recording.record:
         recorded = {**played, **options.estimates()}
-        recorder, actions = launching.recorder(recording, settings, recorded, ["/diagnostics"])
-        listeners = awaited(recorder, topics.OUTPUTS)
-        wait_for += [f"{name}@{recorder}" for name in played]
+        name, action = recorder(recording, settings, recorded, [topics.DIAGNOSTICS.name])
+        chain, listeners = [action], [*listeners, *awaited(name, topics.OUTPUTS)]
+        subscriptions += [f"{topic}@{name}" for topic in played if topic in held]
 
-    nodes = [
-        launching.node(
-            name, namespace, in_chain(name, parameters, listeners), remappings=options.remappings()
-        )
-        for name in options.node_names()
-    ]
-    has_truth = options.absolute(topics.TRUTH) in held
-    frame = topics.MAP_FRAME if has_truth else options.base_frame(settings)
-    viewed, viewers = launching.viewers(
-        pick(ViewerOptions, given), namespace, parameters, frame, options.remappings()
-    )
-    if rosbag_commands.has_rosbag2():
-        command = rosbag_commands.rosbag2_play(options.path, played, options, launching.scratch())
+    gate = {}
+    if rosbag_commands.rosbag2_can_play(bag):
+        player = rosbag_commands.ROSBAG2_PLAYER
+        command = rosbag_commands.rosbag2_play(bag, played, options, scratch())
+        gate = {
+            "resume_for": ",".join(subscriptions),
+            "bag": str(bag),
+            "start_offset": options.start_offset,
+        }
     else:
-        command = rosbag_commands.our_play(options.path, list(played), options, wait_for)
-    unstarted = [launching.process("player", command, required=not viewed)]
+        player = rosbag_commands.OUR_PLAYER
+        command = rosbag_commands.our_play(bag, list(played), options, subscriptions)
+    # A node subscribes only once it has found the player, so its subscription vouches for the pair.
+    listeners += [f"{name}<{player}" for name in sensors if name in held]
 
-    def play_when_ready(event: object) -> object:
-        """rosbag2 does not wait for subscribers, so it must not start before them."""
-        return unstarted.pop() if unstarted and READY.encode() in event.text else None
-
-    ready = OnProcessIO(
-        target_action=nodes[-1], on_stdout=play_when_ready, on_stderr=play_when_ready
-    )
-    return [RegisterEventHandler(ready), *actions, *nodes, *viewers]
+    for name in options.node_names():
+        chained = in_chain(name, parameters, listeners)
+        chain.insert(0, node(name, namespace, chained, remappings=remappings))
+    chain.insert(0, process("player", command))
+    supervisor = Supervisor(chain, shown, ends_with_viewers=not recording.record)
+    supervisor.add_gate(namespace, gate)
+    return supervisor.actions()

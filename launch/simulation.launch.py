@@ -4,10 +4,17 @@ from dataclasses import replace
 
 from launch import LaunchDescription
 
-from isac_imu_fusion.io.messages.topics import MAP_FRAME
-from isac_imu_fusion.launching import actions as launching
-from isac_imu_fusion.launching.actions import RecordOptions, ViewerOptions, pick
-from isac_imu_fusion.launching.pipeline import SimulatedRun, SimulationOptions, awaited
+from isac_imu_fusion.launching.actions import node, recorder
+from isac_imu_fusion.launching.arguments import describe, pick, settings_among
+from isac_imu_fusion.launching.pipeline import (
+    SimulatedRun,
+    SimulationOptions,
+    awaited,
+    awaited_viewers,
+)
+from isac_imu_fusion.launching.recording import RecordOptions
+from isac_imu_fusion.launching.supervision import Supervisor
+from isac_imu_fusion.launching.viewers import ViewerOptions, viewers
 from isac_imu_fusion.nodes.simulator_settings import SimulatorSettings
 from isac_imu_fusion.simulation.scenario import Scenario, scenario_names
 
@@ -22,7 +29,7 @@ def generate_launch_description() -> LaunchDescription:
     specs = {"scenario": scenario}
     for group in (SimulationOptions, RecordOptions, ViewerOptions, Scenario):
         specs.update(group.specs())
-    return launching.describe(specs, _actions)
+    return describe(specs, _actions)
 
 
 def _actions(given: dict[str, str]) -> list[object]:
@@ -30,17 +37,16 @@ def _actions(given: dict[str, str]) -> list[object]:
     viewing, namespace = pick(ViewerOptions, given), options.namespace
     overrides = {name: value for name, value in given.items() if name in Scenario.specs()}
     scenario = given.get("scenario", "default")
-    run = SimulatedRun(scenario, overrides, options, launching.settings_among(given))
+    run = SimulatedRun(scenario, overrides, options, settings_among(given))
 
-    actions, listeners = [], []
+    shown = viewers(viewing, namespace, run.nodes()["fusion"])
+    chain, listeners = [], awaited_viewers(bool(shown.windows))
     if recording.record:
         recorded = {topic.resolved(namespace): topic for topic in run.recorded_topics}
-        recorder, actions = launching.recorder(recording, run.settings, recorded)
-        listeners = awaited(recorder, run.recorded_topics)
-    nodes = run.nodes(listeners)
-    viewed, viewers = launching.viewers(viewing, namespace, nodes["fusion"], MAP_FRAME)
-    for name, parameters in nodes.items():
-        # An open viewer outlasts the scenario, so that its end can be looked at.
-        required = not (viewed and name == "simulator")
-        actions.append(launching.node(name, namespace, parameters, required=required))
-    return [*actions, *viewers]
+        name, action = recorder(recording, run.settings, recorded)
+        chain, listeners = [action], [*listeners, *awaited(name, run.recorded_topics)]
+    for name, parameters in run.nodes(listeners).items():
+        chain.insert(0, node(name, namespace, parameters))
+    supervisor = Supervisor(chain, shown, ends_with_viewers=not recording.record)
+    supervisor.add_gate(namespace)
+    return supervisor.actions()

@@ -6,6 +6,7 @@ import argparse
 import math
 import os
 import signal
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -22,11 +23,14 @@ from isac_imu_fusion.io.params import settings_path, write_settings
 from isac_imu_fusion.launching import rosbag_commands
 from isac_imu_fusion.launching.children import Children, confine_to_this_machine, node_command
 from isac_imu_fusion.launching.pipeline import SimulatedRun, SimulationOptions, awaited, run_name
+from isac_imu_fusion.launching.recording import forget_if_unrecorded
 from isac_imu_fusion.nodes import watcher
 from isac_imu_fusion.nodes.base import ros_session, spin
 from isac_imu_fusion.nodes.process import watch_stop_signals
 from isac_imu_fusion.report.report import Report
 
+_LONGEST_SILENCE = 120.0  # s
+_STOP_LIMIT = 180.0  # s after Ctrl-C, in which the nodes end and the report is written
 _HEADINGS = (
     "             Doppler (Hz)                speed (m/s)    heading (deg)\n"
     "  time      true  estimate   95%        true estimate   true estimate  status"
@@ -74,32 +78,46 @@ def run(args: argparse.Namespace) -> int:
     table = _Table(report)
     domain = confine_to_this_machine(args.domain_id)
     os.environ.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "{name}: {message}")
-    print(f"Starting the nodes in ROS domain {domain}, on this machine only.", flush=True)
+    # Zenoh ignores the discovery range.
+    zenoh = "zenoh" in os.environ.get("RMW_IMPLEMENTATION", "")
+    reach = "as far as your Zenoh router reaches" if zenoh else "on this machine only"
+    print(f"Starting the nodes in ROS domain {domain}, {reach}.", flush=True)
     stopped = watch_stop_signals()
-    with ros_session(), Children() as children:
+    with ros_session(stop_limit=_STOP_LIMIT), ExitStack() as stack:
+        if bag:
+            write_settings(settings_path(bag), plan.settings, force=args.force)
+            stack.callback(forget_if_unrecorded, bag)
+        children = stack.enter_context(Children())
         _start(children, plan, options.namespace, bag, args.force)
         node = watcher.WatcherNode(table.show, namespace=options.namespace)
 
         def over() -> bool:
+            if node.silence() > _LONGEST_SILENCE:
+                raise FusionError(f"the nodes have sent nothing for {_LONGEST_SILENCE:.0f} s")
             if stopped() or children.ended():
                 children.stop()  # first, so that their last messages are still heard
                 return True
             return False
 
-        spin(node, over)
+        spin(node, over, save=lambda: _conclude(report, node, plan, page, args.force))
 
     # A child that is stopped before Python has started dies of the signal itself.
     if failed := {
         k: code for k, code in children.ended().items() if code not in (0, -signal.SIGTERM)
     }:
         raise FusionError(", ".join(f"{k} ended with code {code}" for k, code in failed.items()))
+    return 0 if stopped() or report.summary() is not None else 1
+
+
+def _conclude(
+    report: Report, node: watcher.WatcherNode, plan: SimulatedRun, page: Path, force: bool
+) -> None:
     if (summary := report.summary()) is None:
         print("Stopped before the first estimate.")
-        return 0 if stopped() else 1
+        return
     print(_errors(summary, node, plan.settings.estimator))
-    report.write(page, counts=node.counts, warnings=node.warnings, force=args.force)
-    print(f"Report: {page}")
-    return 0
+    report.write(page, counts=node.counts, warnings=node.warnings, force=force)
+    print(f"Report: {page}", flush=True)
 
 
 def _start(
@@ -107,7 +125,6 @@ def _start(
 ) -> None:
     listeners = awaited(watcher.NAME, watcher.TOPICS)
     if bag:
-        write_settings(settings_path(bag), plan.settings, force=force)
         names = [topic.resolved(namespace) for topic in plan.recorded_topics]
         command = rosbag_commands.our_record(bag, names)
         children.start("recorder", [*command, *(["--force"] if force else [])])

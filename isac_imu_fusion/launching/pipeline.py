@@ -21,6 +21,9 @@ from isac_imu_fusion.launching.parameter_files import section_for
 from isac_imu_fusion.simulation.scenario import load_scenario
 from isac_imu_fusion.simulation.simulator import Simulator
 
+# Nothing is sent on it: the gate node subscribes once the viewers listen.
+VIEWERS_READY = Topic("viewers_ready", "std_msgs/msg/Empty")
+
 _MAX_LEAD = 0.3  # s
 
 
@@ -90,8 +93,8 @@ class SimulatedRun:
     @property
     def recorded_topics(self) -> list[Topic]:
         """What a bag of the run holds. /clock is left to the player."""
-        absent = (topics.CLOCK, *([] if self.radio == topics.CHANNEL else [topics.CHANNEL]))
-        return [topic for topic in topics.ALL if topic not in absent]
+        unsent = [] if self.radio == topics.CHANNEL else with_successors([topics.CHANNEL])
+        return [topic for topic in topics.ALL if topic not in (topics.CLOCK, *unsent)]
 
     def nodes(self, listeners: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
         """Each node's parameters. All of them wait for `listeners` (see `awaited`)."""
@@ -113,6 +116,16 @@ def run_name() -> str:
 def awaited(node: str, subscriptions: Iterable[Topic]) -> list[str]:
     """Entries for a source's `wait_for`."""
     return [f"{topic.name}@{node}" for topic in subscriptions]
+
+
+def awaited_viewers(any_open: bool) -> list[str]:
+    """The entry by which a node waits for the viewers, if there are any."""
+    return awaited("gate", [VIEWERS_READY]) if any_open else []
+
+
+def with_successors(listed: Iterable[Topic]) -> list[Topic]:
+    """The topics, each followed by the one that carries its further fields, if there is one."""
+    return [t for topic in listed for t in (topic, topics.SUCCESSOR.get(topic)) if t is not None]
 
 
 def in_chain(name: str, parameters: Mapping[str, Any], listeners: Iterable[str]) -> dict[str, Any]:

@@ -8,9 +8,12 @@ from pathlib import Path
 
 from isac_imu_fusion.core.declare import setting
 from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.estimation.estimators import needs_imu
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.topics import Topic
 from isac_imu_fusion.io.params import saved_settings
+from isac_imu_fusion.launching.pipeline import with_successors
 from isac_imu_fusion.launching.rosbag_commands import Playback
 from isac_imu_fusion.launching.sensor_options import SensorOptions
 
@@ -35,6 +38,7 @@ class ReplayOptions(SensorOptions, Playback):
             options = replace(options, params=str(saved))
         if not types:
             return options
+        types = _under_first_names(types)
         if "frontend" not in given:
             only_radio = topics.PATHS.type not in types.values() or "channel_topic" in given
             options = replace(
@@ -54,9 +58,18 @@ class ReplayOptions(SensorOptions, Playback):
 
     def played(self, held: Collection[str], *, with_tf: bool) -> dict[str, Topic]:
         """By absolute name. The recorded estimates stay out: they would mix with the new ones."""
-        extra = [topics.TRUTH, topics.TRUTH_TWIST, *([topics.TF] if with_tf else [])]
+        extra = with_successors([topics.TRUTH, topics.TRUTH_TWIST])
+        extra += [topics.TF] if with_tf else []
         wanted = {**self.sources(), **{self.absolute(topic): topic for topic in extra}}
         return {name: topic for name, topic in wanted.items() if name in held or not held}
+
+    def check_imu(self, types: Mapping[str, str], settings: Settings) -> None:
+        """Refuse a bag without an IMU, unless the settings need none."""
+        if types and topics.IMU.type not in types.values() and needs_imu(settings):
+            raise InputError(
+                f"{self.bag} has no {topics.IMU.type} topic; if the transmitter stands still, "
+                "give platform:=fixed"
+            )
 
     def _find(
         self, topic: Topic, argument: str, types: Mapping[str, str], given: Collection[str]
@@ -73,3 +86,14 @@ class ReplayOptions(SensorOptions, Playback):
             f"{self.bag} has {topic.type} on {', '.join(candidates)}, not on "
             f"{self.absolute(topic)}; choose with {argument}:=TOPIC"
         )
+
+
+def _under_first_names(types: Mapping[str, str]) -> dict[str, str]:
+    """A successor such as paths/v2 is remapped and found by the name and type that it succeeds."""
+    first_types = {successor.type: first.type for first, successor in topics.SUCCESSOR.items()}
+    succeeded = {
+        name.removesuffix(topics.V2_SUFFIX): first_types[kind]
+        for name, kind in types.items()
+        if kind in first_types and name.endswith(topics.V2_SUFFIX)
+    }
+    return {**types, **succeeded}

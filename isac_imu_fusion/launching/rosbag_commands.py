@@ -12,6 +12,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -22,7 +23,9 @@ from isac_imu_fusion.io.messages.topics import Topic
 
 OUR_COMMAND = (sys.executable, "-m", "isac_imu_fusion.cli")
 OUR_RECORDER = "recorder"
+OUR_PLAYER = "player"
 ROSBAG2_RECORDER = "rosbag2_recorder"
+ROSBAG2_PLAYER = "rosbag2_player"
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,11 @@ class Playback(Group):
 def has_rosbag2() -> bool:
     """Whether `ros2 bag` can be run."""
     return bool(shutil.which("ros2") and importlib.util.find_spec("ros2bag"))
+
+
+def rosbag2_can_play(bag: Path) -> bool:
+    """Whether it is there, and the bag is neither ROS 1's nor left unfinished by our recorder."""
+    return has_rosbag2() and (bag.is_dir() or (bag.is_file() and bag.suffix != ".bag"))
 
 
 def our_record(bag: Path, names: Sequence[str]) -> list[str]:
@@ -70,9 +78,9 @@ def our_play(
 def rosbag2_play(
     bag: Path, played: Mapping[str, Topic], playback: Playback, scratch: Path
 ) -> list[str]:
-    """`ros2 bag play` on simulated time, with a pause for discovery."""
+    """`ros2 bag play` on simulated time, paused until the gate node resumes it."""
     qos = _qos_overrides(played, scratch / "play_qos.yaml")
-    timing = ["--clock", "100", "--delay", "2", "--wait-for-all-acked", "5000"]
+    timing = ["--clock", "100", "--start-paused", "--wait-for-all-acked", "5000"]
     command = ["ros2", "bag", "play", str(bag), "--disable-keyboard-controls"]
     return [*command, *timing, *playback.arguments(), *qos, "--topics", *played]
 
@@ -87,11 +95,19 @@ def topics_in(bag: Path) -> dict[str, str]:
     if not bag.exists():
         raise InputError(f"{bag} does not exist")
     try:
-        metadata = yaml.safe_load((bag / "metadata.yaml").read_bytes())
-        listed = metadata["rosbag2_bagfile_information"]["topics_with_message_count"]
+        listed = metadata_of(bag)["topics_with_message_count"]
         held = (entry["topic_metadata"] for entry in listed if entry["message_count"])
         return {topic["name"]: topic["type"] for topic in held}
-    except (OSError, yaml.YAMLError, KeyError, TypeError):
+    except (KeyError, TypeError):
+        return {}
+
+
+def metadata_of(bag: Path) -> dict[str, Any]:
+    """What the bag's metadata.yaml says; nothing if that is missing or damaged."""
+    try:
+        metadata = yaml.safe_load((bag / "metadata.yaml").read_bytes())
+        return dict(metadata["rosbag2_bagfile_information"])
+    except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError, RecursionError):
         return {}
 
 

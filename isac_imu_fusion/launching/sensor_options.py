@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from isac_imu_fusion.core.declare import setting
-from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.settings import PLATFORMS, Settings
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.topics import Topic
-from isac_imu_fusion.launching.pipeline import FusionOptions
+from isac_imu_fusion.launching.pipeline import FusionOptions, with_successors
 
 
 @dataclass(frozen=True)
@@ -21,9 +23,28 @@ class SensorOptions(FusionOptions):
     imu_topic: str = setting(topics.IMU.name, "", "The IMU's sensor_msgs/Imu.")
     magnetic_topic: str = setting(topics.MAGNETIC.name, "", "MagneticField, for the boot fix.")
     gnss_topic: str = setting(topics.GNSS.name, "", "TwistStamped in ENU, for the boot fix.")
+    platform: str = setting(
+        "",
+        "",
+        f"One of {', '.join(PLATFORMS)}; left out, the parameter file's. fixed needs no IMU.",
+    )
+
+    def settings(self, base: Settings, changes: Mapping[str, Any] | None = None) -> Settings:
+        chosen = {"platform": self.platform} if self.platform else {}
+        return super().settings(base, {**chosen, **(changes or {})})
+
+    def wants_frontend(self, settings: Settings, given: Collection[str]) -> bool:
+        """As told; else for a named channel topic, or a fixed TX without a named paths topic."""
+        if "frontend" in given:
+            return self.frontend
+        bench_test = settings.platform == "fixed" and "paths_topic" not in given
+        return bench_test or "channel_topic" in given
 
     def absolute(self, topic: Topic) -> str:
         """A topic's name after remapping, in the namespace."""
+        for first, successor in topics.SUCCESSOR.items():
+            if topic == successor:
+                return self.absolute(first) + topics.V2_SUFFIX
         name = dict(self.remappings()).get(topic.name, topic.name)
         return topic._replace(name=name).resolved(self.namespace)
 
@@ -40,17 +61,17 @@ class SensorOptions(FusionOptions):
     def sources(self) -> dict[str, Topic]:
         """The topics that the nodes read from outside, by absolute name."""
         made_here = topics.PATHS if self.frontend else topics.CHANNEL
-        return {self.absolute(topic): topic for topic in topics.INPUTS if topic != made_here}
+        read = with_successors(topic for topic in topics.INPUTS if topic != made_here)
+        return {self.absolute(topic): topic for topic in read}
+
+    def reader_of(self, topic: Topic) -> str:
+        """The node that reads one of the sources."""
+        return "frontend" if topic in with_successors([topics.CHANNEL]) else "fusion"
 
     def estimates(self) -> dict[str, Topic]:
         """The topics that the fusion node alone publishes, by absolute name."""
         return {self.absolute(t): t for t in topics.OUTPUTS if t != topics.DIAGNOSTICS}
 
     def node_names(self) -> list[str]:
-        """The nodes that turn those into estimates."""
+        """The nodes that turn those into estimates, the last in the chain first."""
         return ["fusion", "frontend"] if self.frontend else ["fusion"]
-
-    def base_frame(self, settings: Settings) -> str:
-        """The body frame, as the fusion node names it."""
-        prefix = self.namespace if settings.output.prefix_frames else ""
-        return f"{prefix}/{settings.output.base_frame}".lstrip("/")

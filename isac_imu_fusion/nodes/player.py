@@ -12,7 +12,7 @@ from isac_imu_fusion.io.bags.reader import BagReader
 from isac_imu_fusion.io.messages.queues import depth_of
 from isac_imu_fusion.io.messages.sensors import encode_time
 from isac_imu_fusion.io.messages.topics import CLOCK, Topic
-from isac_imu_fusion.launching.rosbag_commands import Playback
+from isac_imu_fusion.launching.rosbag_commands import OUR_PLAYER, Playback
 from isac_imu_fusion.nodes.audience import LINGER, Audience, await_delivery
 from isac_imu_fusion.nodes.base import Every, SteppedNode
 from isac_imu_fusion.nodes.outlet import Outlet
@@ -38,7 +38,7 @@ class PlayerNode(SteppedNode):
         wait_for: str = "",
         **options: Any,
     ) -> None:
-        super().__init__("player", **options)
+        super().__init__(OUR_PLAYER, **options)
         self._bag, self._settings = bag, settings
         self._start_ns = bag.start_ns + to_ns(settings.start_offset)
         if self._start_ns > bag.end_ns:

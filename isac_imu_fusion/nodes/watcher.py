@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -44,6 +45,10 @@ class WatcherNode(SteppedNode):
     def close(self) -> None:
         self._collect()
         self._release(2**63)
+
+    def silence(self) -> float:
+        """The seconds since any estimate or truth came."""
+        return time.monotonic() - max(inbox.heard_at for inbox in self._inboxes)
 
     def latest_ns(self) -> int:
         """The newest stamp that has been heard and not yet shown; 0 if there is none."""

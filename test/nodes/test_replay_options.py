@@ -24,7 +24,8 @@ def test_the_namespace_comes_from_the_bag_and_old_estimates_stay_out():
     options = completed(types)
     assert (options.namespace, options.frontend) == ("/fleet/tx1", False)
     sensors = (topics.PATHS, topics.IMU, topics.MAGNETIC, topics.GNSS, topics.TF_STATIC)
-    expected = types_of([*sensors, topics.TRUTH, topics.TRUTH_TWIST], "fleet/tx1")
+    truth = (topics.TRUTH, topics.TRUTH_V2, topics.TRUTH_TWIST)
+    expected = types_of([*sensors, topics.PATHS_V2, *truth], "fleet/tx1")
     assert set(options.played(types, with_tf=False)) == set(expected)
 
 
