@@ -17,12 +17,13 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io.bags.reader import BagReader
 from isac_imu_fusion.io.bags.records import bag_channel
 from isac_imu_fusion.io.channels.arrays import is_array_file
-from isac_imu_fusion.io.channels.files import read_channel
+from isac_imu_fusion.io.channels.calibration import read_calibration
+from isac_imu_fusion.io.channels.files import read_channel, stated_settings
 from isac_imu_fusion.io.csv.writers import csv_writer
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.output import check_output
 from isac_imu_fusion.io.read_log import ReadLog
-from isac_imu_fusion.radio.frontend import FrontEnd, describe_faults
+from isac_imu_fusion.radio.frontend import FrontEnd
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,13 +37,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Extract, write the paths, and sum up on stderr."""
-    settings = settings_from(args)
+    settings = settings_from(args, stated_settings(args.channel))
     if not args.channel.exists():
         raise InputError(f"{args.channel} does not exist")
     if args.output.suffix.lower() in (".npz", ".mat", ".mcap", ".db3", ".bag"):
         raise OutputError(f"{args.output}: extract writes CSV; give a name that ends in .csv")
-    check_output(args.output, force=args.force, inputs=[args.channel, args.params])
-    front_end, log = FrontEnd(settings), ReadLog()
+    calibration = Path(settings.frontend.calibration) if settings.frontend.calibration else None
+    check_output(args.output, force=args.force, inputs=[args.channel, args.params, calibration])
+    front_end, log = FrontEnd(settings, read_calibration(settings)), ReadLog()
     ids: set[int] = set()
     with (
         progress_bar("extracting") as log.on_progress,
@@ -54,14 +56,12 @@ def run(args: argparse.Namespace) -> int:
             ids.update(frames.path_id.tolist())
         counts = front_end.counts()
         if not ids:
-            cause = describe_faults(counts).get("damaged", "no peak stands above the noise")
+            cause = front_end.faults().get("damaged", "no peak stands above the noise")
             raise InputError(f"{args.channel}: no path was found: {cause}")
     lines = [
         f"{args.output}: {counts['paths']} rows of {len(ids)} paths in {counts['frames']} frames"
     ]
-    lines += [
-        f"warning: {text}" for text in (*log.notes.values(), *describe_faults(counts).values())
-    ]
+    lines += [f"warning: {text}" for text in (*log.notes.values(), *front_end.faults().values())]
     print("\n".join(lines), file=sys.stderr)
     return 0
 
@@ -70,7 +70,9 @@ def _read(
     args: argparse.Namespace, settings: Settings, log: ReadLog
 ) -> Generator[ChannelFrames, None, None]:
     if is_array_file(args.channel):
-        yield from read_channel(args.channel, log, settings.radio.aod_unit)
+        yield from read_channel(
+            args.channel, log, settings.radio.aod_unit, settings.radio.carrier_frequency
+        )
         return
     with BagReader(args.channel) as bag:
         name = bag.find(topics.CHANNEL, args.channel_topic)
