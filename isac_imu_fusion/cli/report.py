@@ -17,10 +17,14 @@ from typing import Any
 from isac_imu_fusion.cli.input_options import add_input_options, input_settings, inputs_from
 from isac_imu_fusion.cli.options import add_force_option, add_settings_options
 from isac_imu_fusion.cli.progress import progress_bar
-from isac_imu_fusion.core.errors import InputError, SettingsError
+from isac_imu_fusion.core.errors import InputError, OutputError, SettingsError
 from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.estimation.estimators import stands_still
+from isac_imu_fusion.io.channels.calibration import read_calibration
 from isac_imu_fusion.io.output import check_output
 from isac_imu_fusion.io.sources import Inputs
+from isac_imu_fusion.radio.pictures import PictureMaker
+from isac_imu_fusion.report.pictures import Pictures
 from isac_imu_fusion.report.recording import Recording, in_time_order
 from isac_imu_fusion.report.report import Report
 
@@ -44,6 +48,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for name, default in (("start", -math.inf), ("end", math.inf)):
         summary = f"{name} of the part to show, in seconds into the run"
         parser.add_argument(f"--{name}", type=float, default=default, metavar="S", help=summary)
+    parser.add_argument(
+        "--spectrogram",
+        type=Path,
+        metavar="FILE",
+        help="also save the micro-Doppler spectrogram of channel estimates in a .npz file",
+    )
     parser.add_argument("--title", help="by default the input's name")
     add_settings_options(parser)
 
@@ -62,17 +72,25 @@ def run(args: argparse.Namespace) -> int:
         if recorded is None and inputs.radio is None:
             remedy = inputs.missing("paths") if args.bag or args.fuse else "give BAG or --estimates"
             raise InputError(f"no estimates, and no radio data to fuse: {remedy}")
-        check_output(args.output, force=args.force, inputs=[args.params, *recording.files])
+        has_channel = "channel" in inputs.sources
+        _check_outputs(args, [args.params, *recording.files], has_channel)
         settings_known = recorded is None or bool(args.params or args.set)
         baselines = _baselines(inputs) if settings_known and not args.no_baselines else []
 
         sources: dict[str | None, Iterator[Any]] = {_TRUTH: truth or iter(())}
         if recorded is None:
-            fused = recording.fuse([settings.estimator, *baselines], needed=settings.estimator)
-            sources[_OWN] = fused.pop(settings.estimator)
+            own = settings.estimator
+            fused = recording.fuse([own, *baselines], needed=own, with_paths=has_channel)
+            sources[_OWN] = fused.pop(own)
         else:
-            sources[_OWN], fused = recorded, recording.fuse(baselines)
+            sources[_OWN], fused = recorded, recording.fuse(baselines, with_paths=has_channel)
         sources.update(fused.items())
+
+        pictures = None
+        if has_channel:
+            calibration = read_calibration(settings)
+            maker = PictureMaker(settings, inputs.channel(), recording.paths, calibration)
+            pictures = Pictures(maker, keep_columns=bool(args.spectrogram))
 
         named = args.estimates or args.bag or args.paths or args.channel
         report = Report(
@@ -80,16 +98,33 @@ def run(args: argparse.Namespace) -> int:
             settings if settings_known else None,
             baselines=baselines,
             window=(args.start, args.end),
-            match_by_doppler="channel" in inputs.sources,
+            match_by_doppler=has_channel,
+            pictures=pictures,
         )
         with progress_bar("reading") as inputs.log.on_progress:
-            _feed(report, sources, args.end)
+            for name in _feed(report, sources, args.end):
+                if name == _OWN and recorded is None and (scene := recording.scene(own)):
+                    report.add_scene(scene)
         counts, warnings = recording.faults(None if recorded is None else named)
     report.write(args.output, counts=counts, warnings=warnings, force=args.force)
     for warning in (*warnings.values(), *report.warnings()):
         print(f"warning: {warning}", file=sys.stderr)
     print(f"wrote {args.output}", file=sys.stderr)
+    if pictures and args.spectrogram:
+        pictures.save(args.spectrogram, force=args.force)
+        print(f"wrote {args.spectrogram}", file=sys.stderr)
     return 0
+
+
+def _check_outputs(args: argparse.Namespace, inputs: list[Path | None], has_channel: bool) -> None:
+    check_output(args.output, force=args.force, inputs=inputs)
+    if args.spectrogram is None:
+        return
+    if not has_channel:
+        raise InputError("--spectrogram needs channel estimates: give them with --channel")
+    if args.spectrogram.suffix != ".npz" or args.spectrogram.resolve() == args.output.resolve():
+        raise OutputError("--spectrogram needs a file of its own, whose name ends in .npz")
+    check_output(args.spectrogram, force=args.force, inputs=inputs)
 
 
 def _find(
@@ -104,12 +139,15 @@ def _find(
 
 
 def _baselines(inputs: Inputs) -> list[str]:
-    if inputs.radio is None or "imu" not in inputs.sources:
+    if inputs.radio is None or "imu" not in inputs.sources or stands_still(inputs.settings):
         return []
     return [name for name in _BASELINES if name != inputs.settings.estimator]
 
 
-def _feed(report: Report, sources: dict[str | None, Iterator[Any]], end: float) -> None:
+def _feed(
+    report: Report, sources: dict[str | None, Iterator[Any]], end: float
+) -> Iterator[str | None]:
+    """Add batch after batch, and give each one's source."""
     origin_ns = None
     for name, batch in in_time_order(sources):
         origin_ns = int(batch.stamp_ns[0]) if origin_ns is None else origin_ns
@@ -119,3 +157,4 @@ def _feed(report: Report, sources: dict[str | None, Iterator[Any]], end: float) 
             report.add_truth(batch)
         else:
             report.add_estimates(batch, name)
+        yield name

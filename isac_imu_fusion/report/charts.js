@@ -4,7 +4,7 @@ const DATA = JSON.parse(document.getElementById("data").textContent);
 const ARRAYS = DATA.arrays.map(([kind, text]) => {
   const characters = atob(text);
   const bytes = new Uint8Array(characters.length).map((_, i) => characters.charCodeAt(i));
-  return new (kind === "f8" ? Float64Array : Float32Array)(bytes.buffer);
+  return new { f8: Float64Array, f4: Float32Array, u1: Uint8Array }[kind](bytes.buffer);
 });
 
 function element(tag, parent, properties = {}) {
@@ -16,6 +16,7 @@ function unpack(layer, logarithmic = false) {
   const x = logarithmic ? ARRAYS[layer.x].map(Math.log10) : ARRAYS[layer.x];
   const steps = x.slice(1).map((value, i) => value - x[i]).sort();
   const step = steps[steps.length >> 1] ?? 0;
+  if (layer.kind === "image") layer.picture = new Picture(layer, ARRAYS[layer.pixels]);
   return { ...layer, x, low: ARRAYS[layer.low], high: ARRAYS[layer.high], step, gap: 8 * step };
 }
 
@@ -61,7 +62,7 @@ class Chart {
     Object.assign(this, spec, { timed: spec.axes === "time" });
     this.layers = spec.layers.map((layer) => unpack(layer, spec.axes === "log"));
     this.zoom = this.timed ? timeZoom : {};
-    this.extent = limits(this.layers.map((layer) => layer.x));
+    this.extent = limits(this.framed.map((layer) => layer.x));
     // Baselines can be far off and noisy, so they are shown over time only when asked for.
     this.hidden = new Set(this.layers.filter((layer) => layer.baseline).map(({ label }) => label));
     const caption = element("figcaption", figure);
@@ -77,7 +78,7 @@ class Chart {
     const ordered = [...entries].sort(([, a], [, b]) => !!a.baseline - !!b.baseline);
     for (const [label, { kind, colour }] of ordered) {
       const button = element("button", legend, { textContent: label, className: kind });
-      button.style.setProperty("--colour", colour);
+      button.style.setProperty("--colour", kind === "image" ? Picture.gradient : colour);
       button.setAttribute("aria-pressed", !this.hidden.has(label));
       button.onclick = () => {
         if (!this.hidden.delete(label)) this.hidden.add(label);
@@ -85,18 +86,44 @@ class Chart {
         this.draw();
       };
     }
+    if (this.slides) this.addSlider(element("label", legend, { textContent: "at" }));
     for (const { label, kind } of withShading ? shading : []) {
       element("span", legend, { textContent: label }).style.setProperty("--colour", SHADES[kind]);
     }
   }
 
+  addSlider(label) {
+    const range = { type: "range", max: this.slides.length - 1, value: this.slide };
+    const slider = element("input", label, range);
+    const name = element("output", label, { textContent: this.slides[this.slide] });
+    slider.oninput = () => {
+      this.slide = Number(slider.value);
+      name.textContent = this.slides[this.slide];
+      this.draw();
+    };
+  }
+
+  get current() {
+    return this.layers.filter((layer) => layer.slide === this.slide);
+  }
+
   get shown() {
-    return this.layers.filter((layer) => !this.hidden.has(layer.label));
+    return this.current.filter((layer) => !this.hidden.has(layer.label));
+  }
+
+  /** The layers that the axes must hold. A wide ellipse would shrink the rest to a dot. */
+  get framed() {
+    return this.layers.filter((layer) => !layer.loose);
+  }
+
+  get image() {
+    return this.current.find((layer) => layer.kind === "image");
   }
 
   /** The range of the values in view. Unless all is asked for, start-up does not flatten it. */
   timeRanges() {
     const x = this.zoom.x ?? wholeTime;
+    if (this.image) return [x, [...this.image.low]];
     const inView = (layers) =>
       layers.flatMap((layer) => {
         const [from, to] = x.map((value) => search(layer.x, value));
@@ -114,9 +141,10 @@ class Chart {
   }
 
   planeRanges() {
+    if (this.image) return [this.zoom.x ?? [...this.image.x], this.zoom.y ?? [...this.image.low]];
     const map = this.axes === "map";
     const x = this.zoom.x ?? padded(this.extent, map ? 0.12 : 0.02);
-    const heights = map ? limits(this.layers.map((layer) => layer.low)) : [0, 100];
+    const heights = map ? limits(this.framed.map((layer) => layer.low)) : [0, 100];
     const y = this.zoom.y ?? padded(heights, map ? 0.12 : 0.02);
     if (!map) return [x, y];
     const { width, height } = Painter.area(this.canvas);
@@ -128,7 +156,7 @@ class Chart {
   draw() {
     const ranges = this.timed ? this.timeRanges() : this.planeRanges();
     this.painter = new Painter(this.canvas, ...ranges);
-    if (this.timed) shading.forEach((layer) => this.painter.shade(layer));
+    if (this.timed && !this.image) shading.forEach((layer) => this.painter.shade(layer));
     this.painter.axes(this.axes, this.level);
     this.shown.forEach((layer) => this.painter.draw(layer));
   }
@@ -180,8 +208,11 @@ class Chart {
   readOut(event) {
     const [x, y] = this.painter.valuesAt(event.offsetX, event.offsetY);
     const lines = [this.timed ? `${x.toFixed(3)} s` : `${shortNumber(this.axes === "log" ? 10 ** x : x)}%`];
-    if (this.axes === "map") lines[0] = `${x.toFixed(1)} m east, ${y.toFixed(1)} m north`;
-    for (const layer of this.axes === "map" ? [] : this.shown) {
+    if (this.axes === "delay") lines[0] = `${x.toFixed(1)} ns`;
+    if (this.image) lines[0] += `, ${y.toFixed(1)} Hz${this.image.picture.describe(this.image, x, y)}`;
+    if (this.directions) lines[0] = [x, y].map((v, i) => `${v.toFixed(1)} m ${this.directions[i]}`).join(", ");
+    for (const layer of this.directions || this.slides ? [] : this.shown) {
+      if (layer.kind === "image") continue;
       const i = search(layer.x, x) - 1;
       if (i < 0 || Number.isNaN(layer.low[i]) || (this.timed && x - layer.x[i] > layer.gap)) continue;
       const values = new Set([layer.low[i], layer.high[i]].map(shortNumber));
@@ -194,8 +225,8 @@ class Chart {
 }
 
 const figures = document.querySelectorAll("figure");
-const firstTimed = DATA.charts.findIndex((spec) => spec.axes === "time");
-const charts = DATA.charts.map((spec, i) => new Chart(figures[i], spec, i === firstTimed));
+const firstShaded = DATA.charts.findIndex((s) => s.axes === "time" && s.layers[0].kind !== "image");
+const charts = DATA.charts.map((spec, i) => new Chart(figures[i], spec, i === firstShaded));
 const timeExtents = charts.filter((chart) => chart.timed).map((c) => Float64Array.from(c.extent));
 const wholeTime = padded(limits(timeExtents), 0.003);
 

@@ -2,54 +2,44 @@
 
 from __future__ import annotations
 
-import base64
 import math
 from collections.abc import Mapping
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from isac_imu_fusion.core.arrays import Ints
 from isac_imu_fusion.report.envelope import Envelope, Trace
+from isac_imu_fusion.report.layers import ESTIMATE, INK, STATIC, TARGET, TRUTH, Chart, Layer, Layers
 from isac_imu_fusion.report.logs import (
     DEVIATION_EDGES,
     ERROR_EDGES,
+    PLACE_COLUMNS,
     EstimatorLog,
     TruthLog,
 )
 
-Chart = dict[str, Any]
-Layer = dict[str, Any]
-
-# From the Okabe-Ito palette, which colour-blind readers can tell apart.
-_ESTIMATE, _TRUTH, _INK, _TARGET, _STATIC = "#0072b2", "#e69f00", "#39424e", "#d55e00", "#009e73"
 _BASELINES = ("#009e73", "#cc79a7", "#7b8594", "#56b4e9")
 
 
 class Charts:
-    """The charts of a run. Their layers name arrays by position in `arrays`."""
+    """The charts of a run's estimates and truth."""
 
     def __init__(self, truth: TruthLog, estimators: Mapping[str, EstimatorLog]) -> None:
         self._truth = truth
         self._estimators = estimators
         (self._name, self._main), *baselines = estimators.items()
         self._baselines = dict(baselines)
-        self.colours = {self._name: _ESTIMATE, **dict(zip(self._baselines, cycle(_BASELINES)))}
-        self._arrays: dict[tuple[str, bytes], int] = {}
-
-    @property
-    def arrays(self) -> list[tuple[str, str]]:
-        """Each array's JavaScript type, and its bytes in Base64."""
-        return [(kind, base64.b64encode(data).decode()) for kind, data in self._arrays]
+        self.colours = {self._name: ESTIMATE, **dict(zip(self._baselines, cycle(_BASELINES)))}
+        self.layers = Layers()
 
     def shading(self) -> list[Layer]:
         """The times that every time chart shades."""
         traces = self._main.motion.traces()
         shades = {"initialising": "Initialising", "outage": "Outage: coasting on the IMU"}
         return [
-            {**self._line(traces[key], label, "", mean=True), "kind": key}
+            {**self.layers.line(traces[key], label, "", mean=True), "kind": key}
             for key, label in shades.items()
             if key in traces and traces[key].high.any()
         ]
@@ -82,6 +72,18 @@ class Charts:
             charts.append(_time_chart(f"{title} error", unit, layers, level=0.0))
         return charts
 
+    def places(self) -> list[Chart]:
+        """Where each target and the RX are from the TX, and how the targets move."""
+        charts = []
+        for key, (title, unit) in PLACE_COLUMNS.items():
+            layers = []
+            for name, log in self._main.places.items():
+                layers += self._estimate(log, key, name)
+            for name, log in self._truth.places.items() if layers else ():
+                layers += self._true(log, key, name)
+            charts.append(_time_chart(title, unit, layers))
+        return charts
+
     def filter_state(self) -> list[Chart]:
         """What the filter saw and learnt."""
         seen = [{**layer, "kind": "mean"} for layer in self._compared("scatterers", mean=True)]
@@ -97,19 +99,27 @@ class Charts:
         layers = []
         for name, track in self._truth.tracks.items():
             if {"x", "y"} <= (traces := track.traces()).keys():
-                colour = {"TX": _ESTIMATE, "RX": _INK}.get(name, _TARGET)
+                colour = {"TX": ESTIMATE, "RX": INK}.get(name, TARGET)
                 layers.append(
-                    self._curve(traces["x"].mean, traces["y"].mean, name, colour, "track")
+                    self.layers.curve(traces["x"].mean, traces["y"].mean, name, colour, "track")
                 )
         if layers and self._truth.scatterers:
             x, y = np.array(list(self._truth.scatterers.values())).T
-            layers.append(self._curve(x, y, "scatterers", _STATIC, "points"))
-        return {"title": "Scene", "unit": "m east and north", "axes": "map", "layers": layers}
+            layers.append(self.layers.curve(x, y, "scatterers", STATIC, "points"))
+        return {
+            "title": "Scene",
+            "unit": "m east and north",
+            "axes": "map",
+            "directions": ["east", "north"],
+            "layers": layers,
+        }
 
     def error_distribution(self) -> Chart:
         """For each relative Doppler error, the share of frames that stay within it."""
         layers = [
-            self._curve(100 * ERROR_EDGES, _shares(log.error_counts), name, self.colours[name])
+            self.layers.curve(
+                100 * ERROR_EDGES, _shares(log.error_counts), name, self.colours[name]
+            )
             for name, log in self._estimators.items()
             if log.pairing.pairs and log.error_counts.any()
         ]
@@ -120,12 +130,14 @@ class Charts:
         """How often the truth is inside each interval that the stated uncertainty gives."""
         stated = [100.0 * math.erf(edge / math.sqrt(2.0)) for edge in DEVIATION_EDGES]
         layers = [
-            self._curve(stated, _shares(log.deviation_counts), name, self.colours[name])
+            self.layers.curve(stated, _shares(log.deviation_counts), name, self.colours[name])
             for name, log in self._estimators.items()
             if log.pairing.pairs and log.deviation_counts.any()
         ]
         if layers:
-            layers.insert(0, {**self._curve([0, 100], [0, 100], "ideal", _INK), "dashed": True})
+            layers.insert(
+                0, {**self.layers.curve([0, 100], [0, 100], "ideal", INK), "dashed": True}
+            )
         title, unit = "Coverage", "% of frames inside a stated band"
         return {"title": title, "unit": unit, "axes": "plain", "layers": layers}
 
@@ -142,44 +154,28 @@ class Charts:
         traces, layers = envelope.traces(), []
         if (lower := traces.get(f"{key}_lower")) and (upper := traces.get(f"{key}_upper")):
             band = Trace(lower.time, lower.low, upper.high, lower.mean, lower.stride)
-            layers.append({**self._line(band, "95% band", _ESTIMATE), "kind": "band", "of": of})
+            layers.append(
+                {**self.layers.line(band, "95% band", ESTIMATE), "kind": "band", "of": of}
+            )
         if key in traces:
-            layers.append({**self._line(traces[key], self._name, _ESTIMATE, mean=mean), "of": of})
+            layers.append(
+                {**self.layers.line(traces[key], self._name, ESTIMATE, mean=mean), "of": of}
+            )
         return layers
 
     def _true(
         self, envelope: Envelope, key: str, of: str = "", *, mean: bool = False
     ) -> list[Layer]:
         if trace := envelope.traces().get(key):
-            return [{**self._line(trace, "truth", _TRUTH, mean=mean), "dashed": True, "of": of}]
+            return [
+                {**self.layers.line(trace, "truth", TRUTH, mean=mean), "dashed": True, "of": of}
+            ]
         return []
 
     def _baseline(self, name: str, envelope: Envelope, key: str) -> list[Layer]:
         if trace := envelope.traces().get(key):
-            return [{**self._line(trace, name, self.colours[name]), "baseline": True}]
+            return [{**self.layers.line(trace, name, self.colours[name]), "baseline": True}]
         return []
-
-    def _line(self, trace: Trace, label: str, colour: str, *, mean: bool = False) -> Layer:
-        return {
-            "kind": "line",
-            "label": label,
-            "colour": colour,
-            "x": self._array(trace.time, "f8"),
-            "low": self._array(trace.mean if mean else trace.low),
-            "high": self._array(trace.mean if mean else trace.high),
-        }
-
-    def _curve(
-        self, x: ArrayLike, y: ArrayLike, label: str, colour: str, kind: str = "curve"
-    ) -> Layer:
-        values = self._array(y, "f8")
-        layer = {"kind": kind, "label": label, "colour": colour}
-        return {**layer, "x": self._array(x, "f8"), "low": values, "high": values}
-
-    def _array(self, values: ArrayLike, kind: str = "f4") -> int:
-        """Equal arrays, such as the times that layers share, are stored once."""
-        data = np.clip(np.asarray(values), -1e30, 1e30).astype(f"<{kind}").tobytes()
-        return self._arrays.setdefault((kind, data), len(self._arrays))
 
 
 def _time_chart(title: str, unit: str, layers: list[Layer], **options: float) -> Chart:

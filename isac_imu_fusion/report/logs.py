@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from isac_imu_fusion.core.angles import wrap
-from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.core.estimates import NO_TARGET, Estimates, Status
 from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
@@ -21,6 +21,15 @@ MAX_TARGETS = 16  # plotted; the figures cover all
 ERROR_EDGES = np.logspace(-4, 1, 101)  # of the relative Doppler error
 DEVIATION_EDGES = np.linspace(0.0, 4.0, 81)  # of the error in standard deviations
 
+PLACE_COLUMNS = {
+    "target_range": ("Target range", "m"),
+    "target_bearing": ("Target bearing", "deg from the RX"),
+    "target_speed": ("Target speed", "m/s"),
+    "target_course": ("Target course", "deg from the RX"),
+    "rx_range": ("RX range", "m"),
+}
+
+_PLACE_INTERVAL_NS = 10_000_000  # places change slowly
 _TRACK_POINTS = 2048
 _MAX_SCATTERERS = 500
 
@@ -32,6 +41,7 @@ class _Log:
         self._origin_ns = origin_ns
         self.motion = Envelope()
         self.targets: dict[int, Envelope] = defaultdict(Envelope)
+        self.places: dict[str, Envelope] = defaultdict(lambda: Envelope(_TRACK_POINTS))
         self.targets_left_out = False
 
     def _seconds(self, stamp_ns: Ints) -> Floats:
@@ -51,6 +61,8 @@ class TruthLog(_Log):
         super().__init__(origin_ns)
         self.tracks: dict[str, Envelope] = defaultdict(lambda: Envelope(_TRACK_POINTS))
         self.scatterers: dict[int, tuple[float, float]] = {}
+        self.sources: dict[int, tuple[float, float]] = {}  # as above, but a wall's mirror image
+        self.last: Truth | None = None
 
     def add(self, truth: Truth) -> None:
         """Take the next rows."""
@@ -60,7 +72,7 @@ class TruthLog(_Log):
             np.isnan(truth.tx_position[:, 0]), np.nan, truth.scatterer_visible.sum(1)
         )
         self.motion.add(time, {**_motion(truth), "scatterers": visible})
-        self._track("TX", time, truth.tx_position)
+        self._track("TX", time, truth.antenna_position)
         self._track("RX", time, truth.rx_position)
         for number in self._plotted(truth.target_id):
             rows = np.nonzero(truth.target_id == number)
@@ -68,8 +80,22 @@ class TruthLog(_Log):
             self._track(f"target {number}", time[rows[0]], truth.target_position[rows])
         if len(self.scatterers) < _MAX_SCATTERERS:
             ids, first = np.unique(truth.scatterer_id, return_index=True)
-            places = truth.scatterer_position.reshape(-1, 2)[first]
-            self.scatterers.update(zip(ids.tolist(), map(tuple, places.tolist()), strict=True))
+            for known, places in (
+                (self.scatterers, truth.scatterer_position.reshape(-1, 2)),
+                (self.sources, truth.scatterer_source.reshape(-1, 3)[:, :2]),
+            ):
+                known.update(zip(ids.tolist(), map(tuple, places[first].tolist()), strict=True))
+        self._add_places(truth[_sparse(truth.stamp_ns)])
+        self.last = truth[np.array([len(truth) - 1])]
+
+    def _add_places(self, truth: Truth) -> None:
+        time = self._seconds(truth.stamp_ns)
+        columns = {key: _in_chart_unit(key, getattr(truth, key)) for key in PLACE_COLUMNS}
+        self.places["RX"].add(time, {"rx_range": columns.pop("rx_range")})
+        for number in self._plotted(truth.target_id):
+            rows = np.nonzero(truth.target_id == number)
+            own = {key: values[rows] for key, values in columns.items()}
+            self.places[f"target {number}"].add(time[rows[0]], own)
 
     def _track(self, name: str, time: Floats, position: Floats) -> None:
         self.tracks[name].add(time, {"x": position[:, 0], "y": position[:, 1]})
@@ -88,7 +114,8 @@ class EstimatorLog(_Log):
         self.error_counts = np.zeros(len(ERROR_EDGES) + 1, np.int64)  # the last holds the misses
         self.deviation_counts = np.zeros(len(DEVIATION_EDGES) + 1, np.int64)
         self.status_counts = np.zeros(len(Status), np.int64)  # of frames
-        self.ambiguous = False
+        self.frames_with_target = 0
+        self.ambiguous: dict[int, bool] = {}  # each plotted target, when it was last seen
 
     def add_truth(self, truth: Truth) -> None:
         """Take the next rows of the truth."""
@@ -99,13 +126,18 @@ class EstimatorLog(_Log):
         """Take the next estimates."""
         frames = estimates[np.diff(estimates.stamp_ns, prepend=estimates.stamp_ns[0] - 1) > 0]
         self.status_counts += [(frames.status == status).sum() for status in Status]
-        self.ambiguous |= bool(estimates.ambiguous.any())
         self.motion.add(self._seconds(frames.stamp_ns), self._frame_columns(frames))
         for number in self._plotted(estimates.target_id):
             rows = estimates.target_id == number
+            self.ambiguous[number] = bool(estimates.ambiguous[rows][-1])
             columns = {"doppler": estimates.doppler[rows]}
             columns.update(self._band("doppler", columns["doppler"], estimates.doppler_std[rows]))
             self.targets[number].add(self._seconds(estimates.stamp_ns[rows]), columns)
+        if not self._baseline:
+            self.frames_with_target += len(
+                np.unique(estimates.stamp_ns[np.isfinite(estimates.doppler)])
+            )
+            self._add_places(estimates[_sparse(estimates.stamp_ns)])
         self.pairing.add_estimates(estimates)
         self._compare()
 
@@ -113,6 +145,22 @@ class EstimatorLog(_Log):
         """The errors, once all has been added; None if there was nothing to compare."""
         self._compare(final=True)
         return summarise([self._scorer.finish()]) if self.pairing.pairs else None
+
+    def _add_places(self, estimates: Estimates) -> None:
+        """An echo's place is a mirror image, so only an object's direct path is shown."""
+        *of_targets, of_rx = PLACE_COLUMNS
+        groups = [("RX", [of_rx], np.diff(estimates.stamp_ns, prepend=-1) != 0)]
+        for number in self._plotted(estimates.target_id):
+            rows = (estimates.target_id == number) & (estimates.object_id == number)
+            groups.append((f"target {number}", of_targets, rows))
+        for name, keys, rows in groups:
+            columns = {}
+            for key in keys:
+                value, std = (
+                    _in_chart_unit(key, getattr(estimates, key + end)[rows]) for end in ("", "_std")
+                )
+                columns.update({key: value, **self._band(key, value, std)})
+            self.places[name].add(self._seconds(estimates.stamp_ns[rows]), columns)
 
     def _frame_columns(self, frames: Estimates) -> dict[str, Floats]:
         columns = _motion(frames)
@@ -170,6 +218,17 @@ def _motion(rows: Truth | Estimates) -> dict[str, Floats]:
         "gyro_bias": rows.gyro_bias,
         "accel_bias": rows.accel_bias,
     }
+
+
+def _sparse(stamp_ns: Ints) -> Bools:
+    """The rows of the first frame in each interval."""
+    interval = stamp_ns // _PLACE_INTERVAL_NS
+    first: Bools = stamp_ns == stamp_ns[interval.searchsorted(interval)]
+    return first
+
+
+def _in_chart_unit(key: str, values: Floats) -> Floats:
+    return np.degrees(values) if PLACE_COLUMNS[key][1].startswith("deg") else values
 
 
 def _counts(values: Floats, edges: Floats) -> Ints:

@@ -16,8 +16,14 @@ from isac_imu_fusion.core.estimates import Status
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.evaluation.metrics import Summary
-from isac_imu_fusion.report.charts import Chart, Charts
+from isac_imu_fusion.report.calibration import calibration_rows
+from isac_imu_fusion.report.charts import Charts
+from isac_imu_fusion.report.estimated_map import EstimatedMap
+from isac_imu_fusion.report.layers import Chart
 from isac_imu_fusion.report.logs import EstimatorLog, TruthLog
+from isac_imu_fusion.report.map_chart import map_chart
+from isac_imu_fusion.report.picture_charts import delay_doppler_chart, spectrogram_chart
+from isac_imu_fusion.report.pictures import Pictures
 from isac_imu_fusion.report.settings_table import value_text
 from isac_imu_fusion.simulation.scenario import Scenario
 
@@ -43,6 +49,20 @@ class Run:
     warnings: Sequence[str]
     settings: Settings | None
     scenario: Mapping[str, Any]
+    estimated_map: EstimatedMap
+    pictures: Pictures | None
+
+    @property
+    def main(self) -> EstimatorLog:
+        """The run's own estimator."""
+        return next(iter(self.estimators.values()))
+
+    @property
+    def stands_still(self) -> bool:
+        """Whether the TX is fixed, so that there is nothing to say of its motion."""
+        traces = self.main.motion.traces()
+        at_rest = "speed" in traces and "heading" not in traces and not traces["speed"].high.any()
+        return at_rest or (self.settings is not None and self.settings.platform == "fixed")
 
 
 def render(run: Run) -> str:
@@ -57,11 +77,19 @@ def render(run: Run) -> str:
         return f'<div class="charts {layout}">{cells}</div>' if shown else ""
 
     overview = (charts.scene(), charts.error_distribution(), charts.coverage())
+    moves, layers, pictures = not run.stands_still, charts.layers, []
+    if run.pictures:
+        pictures += spectrogram_chart(layers, run.pictures, run.origin_ns, run.main, run.truth)
+        pictures += delay_doppler_chart(layers, run.pictures, run.origin_ns)
     sections = {
-        "Doppler": figures(charts.doppler()),
+        "Channel": figures(pictures) + _picture_note(run),
+        "Doppler": figures(charts.doppler()) + _doppler_note(run),
+        "Map": figures(map_chart(layers, run.estimated_map, run.truth, run.origin_ns))
+        + figures(charts.places(), "thirds"),
         "Scene and accuracy": figures(overview, "thirds") + _comparison(run, charts.colours),
-        "Transmitter": figures(charts.motion(), "halves"),
-        "Filter": figures(charts.filter_state(), "halves"),
+        "Transmitter": figures(charts.motion(), "halves") if moves else "",
+        "Calibration": _calibration(run),
+        "Filter": figures(charts.filter_state(), "halves") if moves else "",
         "Data faults": _faults(run),
         "Settings": _settings(run),
     }
@@ -70,10 +98,10 @@ def render(run: Run) -> str:
         for title, content in sections.items()
         if content
     )
-    data = {"charts": drawn, "shading": charts.shading(), "arrays": charts.arrays}
+    data = {"charts": drawn, "shading": charts.shading(), "arrays": layers.arrays}
     style, *scripts = (
         Path(__file__).with_name(name).read_text(encoding="utf-8")
-        for name in ("page.css", "painter.js", "charts.js")
+        for name in ("page.css", "painter.js", "images.js", "charts.js")
     )
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -124,7 +152,7 @@ def _number(value: float, unit: str, scale: float = 1.0) -> str:
 def _subtitle(run: Run) -> str:
     name, main = next(iter(run.estimators.items()))
     trace = main.motion.traces()["initialising"]
-    parts = [f"{name} estimator"] if run.settings else []
+    parts = ["fixed TX" if run.stands_still else f"{name} estimator"] if run.settings else []
     span = _number(trace.time[-1] - trace.time[0], " s")
     parts.append(f"{len(main.motion):,} frames in {span}" if len(main.motion) > 1 else "one frame")
     if run.origin_ns >= _FIRST_UNIX_STAMP_NS:
@@ -158,6 +186,10 @@ def _tiles(run: Run) -> str:
             "Median speed error": figures["Speed error"],
             "Median heading error": figures["Heading error"],
         }
+    elif run.stands_still:
+        share = main.frames_with_target / len(main.motion)
+        targets = f"{len(main.targets)}{'+' if main.targets_left_out else ''}"
+        tiles = {"Frames with a target": _number(share, "%", 100.0), "Targets": targets}
     else:
         shares = main.status_counts / max(1, int(main.status_counts.sum()))
         tiles = {f"Frames {s.name.lower()}": _number(shares[s], "%", 100.0) for s in Status}
@@ -187,6 +219,45 @@ def _comparison(run: Run, colours: Mapping[str, str]) -> str:
     )
     table = _table("comparison", ("Estimator", *next(iter(figures.values()))), rows)
     return f'<div class="card">{table}<p class="note">{_DEFINITIONS}</p></div>'
+
+
+def _picture_note(run: Run) -> str:
+    if run.pictures is None:
+        return ""
+    if run.pictures.scale is None or not run.pictures.snapshots:
+        return '<p class="card note">There are no pictures: no window holds 8 usable frames.</p>'
+    if run.stands_still:
+        method = "The spectrogram leaves out the static channel, which is its 0 dB."
+    elif run.pictures.spectrogram() is None:
+        method = "There is no spectrogram: with a moving TX it needs a target that is tracked."
+    else:
+        method = (
+            "The spectrogram shows the delays around each tracked target, less the static paths "
+            "and the Doppler that the filter puts down to the TX's own motion."
+        )
+    window = _number(run.pictures.scale.duration, " ms", 1e3)
+    return f'<p class="note">Windows are {window} long. {_text(method)}</p>'
+
+
+def _doppler_note(run: Run) -> str:
+    notes = []
+    if run.main.pairing.renamed_targets:
+        notes.append("Tracks were matched to the true targets by Doppler.")
+    if ids := [str(number) for number, ambiguous in run.main.ambiguous.items() if ambiguous]:
+        notes.append(
+            f"Marked ambiguous to the end: target {', '.join(ids)}. Such a Doppler may be off by "
+            "the frame rate if the target can be as fast as target.max_speed."
+        )
+    return f'<p class="note">{" ".join(notes)}</p>' if notes else ""
+
+
+def _calibration(run: Run) -> str:
+    if run.estimated_map.calibration is None:
+        return ""
+    header, *rows = calibration_rows(run.estimated_map.calibration, run.truth.last)
+    table = _table("calibration", header, (_row(*cells) for cells in rows))
+    note = "These are the last estimates. What the motion did not reveal keeps a wide deviation."
+    return f'<div class="card">{table}<p class="note">{note}</p></div>'
 
 
 def _faults(run: Run) -> str:

@@ -3,7 +3,7 @@
 "use strict";
 
 const MARGIN = { left: 54, right: 20, top: 8, bottom: 22 };
-const X_UNITS = { time: " s", map: "", log: "%", plain: "%" };
+const X_UNITS = { time: " s", map: "", delay: " ns", log: "%", plain: "%" };
 const SHADES = { initialising: "#f3e3f0", outage: "#e6e9ee" };
 
 /** The index of the first element that is not below the value. */
@@ -217,12 +217,39 @@ class Painter {
     for (const [x, y] of this.places(layer)) this.dot(x, y, 4);
   }
 
-  /** A curve with a dot and its name where it starts. */
+  /** Open circles, which leave what they mark visible, each with its name if it has one. */
+  rings(layer) {
+    this.places(layer).forEach(([x, y], i) => {
+      this.pen.beginPath();
+      this.pen.arc(x, y, 7, 0, 2 * Math.PI);
+      Object.assign(this.pen, { strokeStyle: "#fff", lineWidth: 4 }).stroke();
+      Object.assign(this.pen, { strokeStyle: layer.colour, lineWidth: 1.6 }).stroke();
+      if (layer.names) this.tag(layer.names[i], x, y - 2);
+    });
+  }
+
+  /** Filled outlines, each ended by NaN. */
+  regions(layer) {
+    this.pen.beginPath();
+    layer.x.forEach((x, i) => {
+      if (!Number.isNaN(x)) return this.pen.lineTo(this.x(x), this.y(layer.low[i]));
+      Object.assign(this.pen, { globalAlpha: 0.1, lineWidth: 1 }).fill();
+      Object.assign(this.pen, { globalAlpha: 0.45 }).stroke();
+      this.pen.beginPath();
+    });
+  }
+
+  image(layer) {
+    const [x, y] = [this.x(layer.x[0]), this.y(layer.low[1])];
+    this.pen.drawImage(layer.picture.canvas, x, y, this.x(layer.x[1]) - x, this.y(layer.low[0]) - y);
+  }
+
+  /** A curve with a dot and its name at its first point. */
   track(layer) {
     this.curve(layer);
     const [x, y] = this.places(layer)[0] ?? [NaN, NaN];
     this.dot(x, y, 4.5);
-    this.tag(layer.label, x, y);
+    this.tag(layer.name ?? layer.label, x, y);
   }
 
   /** Text above a place, legible over whatever is there. */

@@ -6,12 +6,16 @@ import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from itertools import repeat, tee
+from itertools import pairwise, repeat, tee
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from isac_imu_fusion.core.errors import FusionError, InputError
 from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.records import Frames
+from isac_imu_fusion.core.scene_estimate import SceneEstimate
 from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.estimation.estimators import needs_imu
 from isac_imu_fusion.estimation.feed import fuse_batches
@@ -22,6 +26,10 @@ from isac_imu_fusion.io.csv.readers import read_estimates, read_truth
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.faults import counts_in, filter_values, warnings_in
 from isac_imu_fusion.io.sources import Inputs
+
+_PATHS = "paths"
+_STEP_NS = 100_000_000  # the map can be read only between batches
+_MAP_STEPS = 500
 
 
 class _UnreadableError(FusionError):
@@ -41,6 +49,7 @@ class Recording:
         self._streams: dict[str, FusionStream] = {}
         self._left_out: dict[str, str] = {}
         self._csv_files: list[Path] = []
+        self.paths: Iterator[Frames] = iter(())
 
     @property
     def files(self) -> list[Path]:
@@ -65,25 +74,35 @@ class Recording:
         return read_estimates(file, self._log) if file else None
 
     def fuse(
-        self, estimators: Sequence[str], *, needed: str = ""
+        self, estimators: Sequence[str], *, needed: str = "", with_paths: bool = False
     ) -> dict[str, Iterator[Estimates]]:
-        """Each estimator's output. Any but the needed one may fail, which becomes a warning."""
+        """Each estimator's output. Any but the needed one may fail, which becomes a warning.
+
+        `with_paths` makes `paths` a copy of the frames that they are given, which must be read.
+        """
+        readers = [*estimators, *[_PATHS] * with_paths]
+        frames = _copies(self._inputs.frames(), readers) if readers else {}
+        self.paths = frames.pop(_PATHS, iter(()))
+        if needed:
+            frames[needed] = _in_steps(frames[needed])
         if not estimators:
             return {}
-        inputs, mount = self._inputs, self._inputs.mount_rpy()
+        inputs, mounting = self._inputs, self._inputs.mounting()
         for name in estimators:
             self._streams[name] = FusionStream(inputs.settings.updated({"estimator": name}))
-            if mount:
-                self._streams[name].set_mount(mount)
+            self._streams[name].set_mounting(mounting)
         # A copy that nobody reads would hold on to the whole log.
         inertial = [name for name, stream in self._streams.items() if needs_imu(stream.settings)]
-        frames = _copies(inputs.frames(), estimators)
         others = [_copies(s, inertial) for s in (inputs.imu(), inputs.magnetic(), inputs.gnss())]
         outputs = {}
         for name, stream in self._streams.items():
             output = fuse_batches(stream, frames[name], *(other.get(name, ()) for other in others))
             outputs[name] = output if name == needed else self._optional(name, output)
         return outputs
+
+    def scene(self, estimator: str) -> SceneEstimate | None:
+        """The map of an estimator that is being run, as far as its output has been read."""
+        return self._streams[estimator].scene()
 
     def faults(self, recorded_in: Path | None) -> tuple[dict[str, int] | None, dict[str, str]]:
         """Counts and warnings: the live node's if that bag has them, or else those met here."""
@@ -131,6 +150,16 @@ def in_time_order(sources: Mapping[Any, Iterable[Any]]) -> Iterator[tuple[Any, A
     """Every source's batches with its key, by their first stamps."""
     keyed = [zip(repeat(key), filter(len, batches)) for key, batches in sources.items()]
     return heapq.merge(*keyed, key=lambda pair: int(pair[1].stamp_ns[0]))
+
+
+def _in_steps(batches: Iterable[Frames]) -> Iterator[Frames]:
+    """Cut by time, in steps that lengthen with the run, as the map is thinned out too."""
+    steps = 0
+    for batch in batches:
+        interval = np.maximum.accumulate(batch.stamp_ns) // (_STEP_NS * (1 + steps // _MAP_STEPS))
+        for start, stop in pairwise([0, *(np.flatnonzero(np.diff(interval)) + 1), len(batch)]):
+            steps += 1
+            yield batch[start:stop]
 
 
 def _copies(batches: Iterable[Any], readers: Sequence[str]) -> dict[str, Iterator[Any]]:

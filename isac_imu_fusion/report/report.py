@@ -12,13 +12,16 @@ import numpy as np
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.records import SeriesT
+from isac_imu_fusion.core.scene_estimate import SceneEstimate
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.evaluation.metrics import Summary
 from isac_imu_fusion.io.output import write_text
+from isac_imu_fusion.report.estimated_map import EstimatedMap
 from isac_imu_fusion.report.logs import MAX_TARGETS, EstimatorLog, TruthLog
 from isac_imu_fusion.report.page import Run, render
+from isac_imu_fusion.report.pictures import Pictures
 
 _MAIN = ""  # the key of the estimator that the page is about
 _TRUTH = None
@@ -40,10 +43,12 @@ class Report:
         baselines: Iterable[str] = (),
         window: tuple[float, float] = (-math.inf, math.inf),
         match_by_doppler: bool = False,
+        pictures: Pictures | None = None,
     ) -> None:
         """`window` is the part to show, in seconds from the first row that is added.
 
         `match_by_doppler` says that target ids are a front end's own, and not the truth's.
+        `pictures` are made as the run's own estimates are added.
         """
         self._title = title
         self._settings = settings
@@ -56,6 +61,8 @@ class Report:
         self._out_of_order: dict[str | None, int] = {}
         self._truth = TruthLog(0)
         self._estimators: dict[str, EstimatorLog] = {}
+        self._pictures = pictures
+        self._map = EstimatedMap()
 
     def add_truth(self, truth: Truth) -> None:
         """Take the next rows of the ground truth."""
@@ -68,6 +75,16 @@ class Report:
         """Take the next estimates of the run's own estimator, or of the baseline of this name."""
         if len(estimates := self._admit(baseline, estimates)):
             self._estimator(baseline).add(estimates)
+            if baseline == _MAIN:
+                self._map.add_estimates(estimates)
+                if self._pictures:
+                    self._pictures.add(estimates)
+
+    def add_scene(self, scene: SceneEstimate) -> None:
+        """Take the next state of the run's own estimator, after the estimates up to then."""
+        seconds = (scene.stamp_ns - (self._origin_ns or 0)) / NS_PER_S
+        if self._window[0] <= seconds <= self._window[1]:
+            self._map.add_scene(scene)
 
     def summary(self) -> Summary | None:
         """The errors of the run's own estimator, once all has been added; None without truth."""
@@ -84,10 +101,8 @@ class Report:
         ]
         if _TRUTH in self._latest_ns and main.summary() is None:
             warnings.append("The truth and the estimates have no time in common: no errors shown.")
-        if main.pairing.renamed_targets:
+        if main.pairing.renamed_targets and not self._match_by_doppler:
             warnings.append("Target ids differ from the truth's, and were matched by Doppler.")
-        if main.ambiguous:
-            warnings.append("A track began ambiguously: its Doppler may be off by the frame rate.")
         if main.targets_left_out or self._truth.targets_left_out:
             warnings.append(f"Only the first {MAX_TARGETS} targets are plotted.")
         return warnings
@@ -123,6 +138,8 @@ class Report:
             warnings=[*(warnings or {}).values(), *self.warnings()],
             settings=self._settings,
             scenario=self._scenario,
+            estimated_map=self._map,
+            pictures=self._pictures,
         )
         write_text(path, render(run), force=force)
 

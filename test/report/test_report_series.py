@@ -100,7 +100,7 @@ def test_a_front_ends_ids_are_matched_by_doppler(truth, ids, options):
     estimates = replace(off_by(0.01, truth), target_id=np.tile(ids, len(truth)))
     report = report_of(truth, estimates, **options)
     assert report.summary().doppler_error == pytest.approx(0.01, rel=0.02)
-    assert "matched by Doppler" in report.warnings()[0]
+    assert ["matched by Doppler" in text for text in report.warnings()] == [True] * (not options)
 
 
 def test_swapped_labels_are_not_forgiven(truth):
