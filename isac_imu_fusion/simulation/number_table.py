@@ -1,4 +1,4 @@
-"""Reads the small comma-separated tables that a scenario can name."""
+"""Reads the small tables of numbers that a scenario can name."""
 
 from __future__ import annotations
 
@@ -11,6 +11,9 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.simulation.text_files import decoded
+
+_DELIMITERS = ",;\t"
+_LONGEST_TITLE = 100  # lines above the header
 
 
 def read_text(path: Path) -> str:
@@ -25,17 +28,16 @@ def read_columns(
     path: Path, names: tuple[str, ...], least_rows: int, *, in_order: bool = True
 ) -> Floats:
     """Finite [row, name] columns of a file. With `in_order`, the first must not decrease."""
+    text = read_text(path).splitlines()
     try:
-        rows = list(csv.reader(read_text(path).splitlines()))
+        first, delimiter, header = _find_header(path, text, names)
+        rows = list(csv.reader(text[first:], delimiter=delimiter))
     except csv.Error as error:
         raise InputError(f"cannot read {path}: {error}") from None
-    lines = [(line, row) for line, row in enumerate(rows, 1) if "".join(row).strip()]
-    header = [name.strip().lower() for name in lines[0][1]] if lines else []
-    if any(header.count(name) != 1 for name in names):
-        raise InputError(f"{path} must be comma-separated and start with {','.join(names)}")
+    lines = [(line, row) for line, row in enumerate(rows, first + 1) if "".join(row).strip()]
     columns = [header.index(name) for name in names]
     table: list[list[float]] = []
-    for line, row in lines[1:]:
+    for line, row in lines:
         try:
             values = [float(row[column]) for column in columns]
         except (ValueError, IndexError):
@@ -48,3 +50,17 @@ def read_columns(
     if len(table) < least_rows:
         raise InputError(f"{path} needs more than {least_rows - 1} rows")
     return np.array(table)
+
+
+def _find_header(path: Path, text: list[str], names: tuple[str, ...]) -> tuple[int, str, list[str]]:
+    """The number, delimiter and cells of the first line that has each of the names once."""
+    wrong = list(names)
+    for number, line in enumerate(text[:_LONGEST_TITLE], 1):
+        for delimiter in _DELIMITERS:
+            cells = next(csv.reader([line.lstrip("# ")], delimiter=delimiter), [])
+            header = [cell.strip().lower() for cell in cells]
+            wrong = min(wrong, [name for name in names if header.count(name) != 1], key=len)
+            if not wrong:
+                return number, delimiter, header
+    detail = f"; missing or repeated: {', '.join(wrong)}" if len(wrong) < len(names) else ""
+    raise InputError(f"{path} needs a header with {','.join(names)}{detail}")

@@ -18,7 +18,7 @@ _GEOMETRY = ("length_m", "azimuth", "elevation", "target_doppler_hz")
 _RAYS = ("t", "ray_id", "hits_target", "gain_re", "gain_im", *_GEOMETRY)
 _MOST_RAYS = 2000
 _MOST_CELLS = 2_000_000  # snapshots times rays
-_LOS_TOLERANCE = 0.05  # m, between ray 0 and the distance that the positions give
+_LOS_TOLERANCE = 0.05  # m, between the end of ray 0 and the RX
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,13 @@ def read_ray_table(folder: Path) -> RayTable:
             f"{path}: ray 0 is the LoS, and needs rows from the trajectory's first time to its "
             "last, with a gain of 0 where it is blocked"
         )
-    distance = np.linalg.norm(rx - origin - trajectory(los[:, 0])[:, :3], axis=1)
-    if (miss := np.abs(los[:, _RAYS.index("length_m")] - distance).max()) > _LOS_TOLERANCE:
+    length, azimuth, elevation, _ = los[:, -len(_GEOMETRY) :].T
+    end = trajectory(los[:, 0])[:, :3] + length[:, None] * unit_vectors(azimuth, elevation)
+    miss = np.linalg.norm(rx - origin - end, axis=1)
+    if (miss > _LOS_TOLERANCE + 1e-3 * length).any():
         raise InputError(
-            f"{path}: the length of ray 0 differs by up to {miss:.3g} m from the distance between "
-            "the TX of trajectory.csv and the rx of scene.json"
+            f"{path}: from the TX of trajectory.csv, ray 0 misses the rx of scene.json by up to "
+            f"{miss.max():.3g} m; its angles must be radians in the scene's frame"
         )
     geometry, gain = _on_one_grid(path, rays)
     return RayTable(
@@ -76,6 +78,12 @@ def read_ray_table(folder: Path) -> RayTable:
         gain=gain,
         duration=duration,
     )
+
+
+def unit_vectors(azimuth: Floats, elevation: Floats) -> Floats:
+    """[..., 3] directions."""
+    flat = np.cos(elevation)
+    return np.stack((flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)), axis=-1)
 
 
 def _read_scene(path: Path) -> tuple[float, Floats]:

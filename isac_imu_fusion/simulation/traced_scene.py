@@ -13,7 +13,7 @@ from isac_imu_fusion.core.units import SPEED_OF_LIGHT
 from isac_imu_fusion.radio.dmrs import SUBCARRIERS_PER_BLOCK
 from isac_imu_fusion.simulation.body import Body, BodyMotion
 from isac_imu_fusion.simulation.propagation import Propagation, Reflectors, norm
-from isac_imu_fusion.simulation.ray_table import RayTable
+from isac_imu_fusion.simulation.ray_table import RayTable, unit_vectors
 from isac_imu_fusion.simulation.scenario import Scenario
 
 _SHORTEST_DETOUR = 1e-6  # m
@@ -60,10 +60,7 @@ class TracedScene:
     def trace(self, times: Floats, antenna: Floats) -> tuple[Propagation, Reflectors]:
         table = self._table
         length, azimuth, elevation, doppler = np.moveaxis(table.geometry(times), -1, 0)
-        gain, flat = table.gain(times) / self._free_los, np.cos(elevation)
-        direction = np.stack(
-            (flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)), axis=-1
-        )
+        gain, direction = table.gain(times) / self._free_los, unit_vectors(azimuth, elevation)
         amplitude = np.abs(gain)
         blocked_from, blocked_until = self._scenario.los_blockage
         amplitude[:, 0] *= (times < blocked_from) | (times >= blocked_until)

@@ -100,6 +100,13 @@ def test_the_channel_holds_every_ray_and_close_ones_share_a_report(table, width,
     assert len(channel.beam_aod) == reports
 
 
+@pytest.mark.parametrize("delimiter", [";", "\t"])
+def test_a_table_as_a_spreadsheet_saves_it(table, delimiter):
+    expected, path = simulator(table).step(1.1).frames.phase, table / "rays.csv"
+    path.write_text("My street\n\n" + path.read_text().replace(",", delimiter), "utf-16")
+    assert_equal(simulator(table).step(1.1).frames.phase, expected)
+
+
 def test_a_scenario_file_names_its_table_from_its_own_folder(table):
     (table / "mine.yaml").write_text("rays: .")
     assert Simulator(load_scenario(table / "mine.yaml")).duration == pytest.approx(0.5)
@@ -110,8 +117,9 @@ def test_a_scenario_file_names_its_table_from_its_own_folder(table):
     [
         ("scene.json", "{", "", "not JSON"),
         ("scene.json", "carrier_hz", "carrier", "needs carrier_hz"),
-        ("scene.json", "6.0", "16.0", "length of ray 0 differs"),
-        ("rays.csv", "azimuth", "phi", "must be comma-separated and start with"),
+        ("scene.json", "6.0", "16.0", "ray 0 misses the rx"),
+        ("rays.csv", "azimuth", "phi", "missing or repeated: azimuth"),
+        ("rays.csv", "azimuth,elevation", "elevation,azimuth", "radians in the scene"),
         ("rays.csv", "7.0,0,", "7.0,1,", "ray 0 is the LoS"),
         ("rays.csv", "7.0,3,", "7.0,-3,", "whole number"),
         ("rays.csv", "7.0,8,", "7.0,7,", "ray 7 has two rows"),

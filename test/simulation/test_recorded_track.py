@@ -69,7 +69,7 @@ def test_boot_readings_are_not_made_up_before_the_recording(folder):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda lines: lines[1:], "start with t,x,y"),
+        (lambda lines: lines[1:], "header with t,x,y"),
         (lambda lines: lines[:4], "more than 5 rows"),
         (lambda lines: [*lines, "1,600,nan"], "reference.csv:43: expected a number"),
         (lambda lines: [*lines, "1,600"], "reference.csv:43: expected a number"),
