@@ -101,6 +101,12 @@ class TableText:
         rows = (line for line in self.candidates() if line.numbers > 1)
         return max(rows, key=lambda line: line.numbers, default=None)
 
+    def first_like(self, row: Line) -> int:
+        """The number of the first line of numbers that is cut as this row is."""
+        shape = (row.delimiter, len(row.cells))
+        alike = (line for line in self.candidates() if (line.delimiter, len(line.cells)) == shape)
+        return next((line.number for line in alike if line.numbers > 1), row.number)
+
     def start_below(self, number: int) -> None:
         """Have reading go on with the line after this one."""
         self._ahead = io.StringIO("".join(self._head[number:]))
@@ -139,7 +145,7 @@ def name_and_unit(cell: str) -> tuple[str, str]:
 
     An index, as in `gyro_rad[0]`, is part of the name.
     """
-    cell = cell.strip(" \t\n\xa0\u200b\ufeff'\"")
+    cell = cell.strip(" \t\n\xa0\u200b\ufeff'\"").lstrip("#% ")
     match = _UNIT_AT_END.fullmatch(cell)
     is_index = re.search(r"\S\[[\d;]+\]$", cell[-12:])
     name, unit = match.groups("") if match and not is_index else (cell, "")

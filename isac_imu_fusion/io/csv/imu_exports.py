@@ -80,21 +80,22 @@ def recognise(header: Line, sensors: Collection[str], topic: str | None = None) 
 
 def recognise_echo(row: Line) -> Recognised | None:
     """`ros2 topic echo --csv`, which prints no header, by a row of it."""
+    cells = row.cells[: -1 if row.cells[-1:] == [""] else None]
     for width, starts in _ECHO_WIDTHS.items():
-        first = len(row.cells) - width
-        if row.delimiter != "," or not 0 <= first <= _MOST_MESSAGE_INFO:
+        if not 0 <= (first := len(cells) - width) <= _MOST_MESSAGE_INFO:
             continue
-        sec, nanosec, frame_id, *rest = row.cells[first:]
+        sec, nanosec, frame_id, *rest = cells[first:]
+        if not re.fullmatch(r"\d{1,10}([.,]0)? \d{1,9}([.,]0)?", f"{sec} {nanosec}"):
+            continue
         words = [at for at, cell in enumerate(rest, 3) if not _is_float(cell)]
-        if not (sec.isdigit() and nanosec.isdigit()) or is_number(frame_id):
-            continue
-        if words != ([] if width == max(_ECHO_WIDTHS) else [7, 11, 15]):
+        whole = width == max(_ECHO_WIDTHS)
+        if is_number(frame_id) or (len(words) > 1 if whole else words != [7, 11, 15]):
             continue
         places = {"t": Place(first, "s"), "t_ns": Place(first + 1, "ns")}
         for axes, start in zip(AXES.values(), starts, strict=True):
             for index, axis in enumerate(axes):
                 places[axis] = Place(first + start + index)
-                if not words:
+                if whole:
                     places[f"{axis}_variance"] = Place(first + start + 3 + 4 * index)
         return Recognised("ros2 topic echo --csv", places)
     return None
@@ -199,4 +200,5 @@ def _as_plain_axes(
 
 
 def _is_float(cell: str) -> bool:
-    return is_number(cell) or cell.strip().lstrip("-") in ("nan", "inf")
+    cell = cell.strip().lstrip("-\u2212")
+    return is_number(cell) or cell.lower() in ("nan", "inf")

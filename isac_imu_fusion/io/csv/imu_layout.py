@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 
 from isac_imu_fusion.core.errors import InputError
@@ -66,7 +66,7 @@ class ImuLayoutFinder:
                 refusal = refusal or f"{text.path}, line {line.number}: {error}"
         if refusal:
             raise InputError(refusal)
-        fault, header = header_fault(text, self._required)
+        fault, header = header_fault(text, self._required, self._roles_in)
         if self._mapping and (first := header or text.likely_first_row()):
             try:
                 return self._mapped_layout(text, first, is_header=header is not None)
@@ -75,7 +75,15 @@ class ImuLayoutFinder:
         if text.empty:
             raise InputError(fault)
         rows = text.rows_below(header) if header else []
-        raise InputError(f"{fault}; {imu_mapping.offer(header, rows, self._sensors, self._option)}")
+        known = self._roles_in(header) if header else ()
+        offer = imu_mapping.offer(header, rows, known, self._sensors, self._option)
+        raise InputError(f"{fault}; {offer}")
+
+    def _roles_in(self, line: Line) -> Collection[str]:
+        try:
+            return () if line.numbers > 1 else recognise(line, self._sensors, self._topic).places
+        except InputError:  # a mapping may settle what is doubled
+            return line.names
 
     def _layout_at(self, text: TableText, line: Line) -> Layout | None:
         if self._mapping or len(line.cells) < 4:
@@ -123,7 +131,7 @@ class ImuLayoutFinder:
             line.delimiter,
             names,
             columns,
-            line.number if is_header else line.number - 1,
+            line.number if is_header else text.first_like(line) - 1,
             has_messages=found.origin.startswith("ros"),
             time_remedy=f"convert them, or state their unit as in {self._option} 't=COLUMN[ns]'",
         )

@@ -67,20 +67,26 @@ def time_unit(rows: Sequence[Sequence[str]], position: int) -> str:
 
 
 def offer(
-    header: Line | None, rows: Sequence[Sequence[str]], sensors: Collection[str], option: str
+    header: Line | None,
+    rows: Sequence[Sequence[str]],
+    known: Collection[str],
+    sensors: Collection[str],
+    option: str,
 ) -> str:
-    """What to tell a user whose table was not recognised."""
+    """What to tell a user whose table was not recognised, but for the roles in `known`."""
     roles = ["t", *(axis for sensor in sensors for axis in AXES[sensor])]
     if header is None:
         numbered = ",".join(f"{role}={number}" for number, role in enumerate(roles, 1))
         return f"to read it as it is, map its columns by number, as in {option} {numbered}"
     guesses = _guesses(header, rows)
+    roles = [role for role in roles if role not in known] or roles
     mapping = shlex.quote(",".join(f"{role}={guesses.get(role, 'COLUMN')}" for role in roles))
     advice = (
         f"to read it as it is, map its columns, as in {option} {mapping} (check the guess; add "
         "a unit as in NAME[deg/s] or NAME[g], and a minus to turn an axis round)"
     )
-    one_sensor = sum(axes[0] in guesses for axes in AXES.values()) == 1 or "x" in header.names
+    one_sensor = sum(axes[0] in {*guesses, *known} for axes in AXES.values()) == 1
+    one_sensor |= "x" in header.names
     if one_sensor and len(sensors) > 1:
         return f"if it holds one sensor, give --gyro FILE and --accel FILE; otherwise, {advice}"
     return advice

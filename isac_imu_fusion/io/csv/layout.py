@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from isac_imu_fusion.core.errors import InputError
@@ -60,8 +60,7 @@ class Layout:
         if len(cells) != len(self.names):
             return not self.has_messages
         return not all(
-            name_and_unit(cells[at].lstrip("%"))[0] == self.names[at]
-            or _states_unit(cells[at], column)
+            name_and_unit(cells[at])[0] == self.names[at] or _states_unit(cells[at], column)
             for at, column in self.found.items()
             if column.unit or not self._has_units
         )
@@ -77,19 +76,21 @@ def find_layout(text: TableText, columns: Sequence[Column]) -> Layout:
     raise InputError(header_fault(text, required)[0])
 
 
-def header_fault(text: TableText, required: Sequence[str]) -> tuple[str, Line | None]:
-    """Why no line names the required columns, and the header that there is, if any."""
+def header_fault(
+    text: TableText,
+    required: Sequence[str],
+    columns_of: Callable[[Line], Collection[str]] = lambda line: line.names,
+) -> tuple[str, Line | None]:
+    """Why no line has the required columns, and the header that there is, if any."""
     needs = f"the header must name {','.join(required)}"
     if text.empty:
         return f"{text.path} is empty; {needs}", None
-    nearest = max(
-        text.candidates(), key=lambda line: len({*required} & {*line.names}), default=None
-    )
-    hits = len({*required} & {*nearest.names}) if nearest else 0
+    scored = ((len({*required} & {*columns_of(line)}), line) for line in text.candidates())
+    hits, nearest = max(scored, key=lambda pair: pair[0], default=(0, None))
     header = nearest if hits > 1 else text.likely_header() or (nearest if hits else None)
     if header is None:
         return f"{text.path} has no header in its first {MAX_TITLE_LINES} lines; {needs}", None
-    missing = ", ".join(name for name in required if name not in header.names)
+    missing = ", ".join(name for name in required if name not in columns_of(header))
     where = f"{text.path}, line {header.number}"
     return f"{where}: no column {missing}; {needs}, and it is {header.quoted}", header
 
