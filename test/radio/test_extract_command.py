@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.io import savemat
-from synthetic_channel import Scene, Score
+from synthetic_channel import Ray, Scene, Score
 
 from isac_imu_fusion.cli.main import main
 from isac_imu_fusion.core.records import Frames
@@ -29,9 +29,9 @@ def extracted(path, *options):
     return output
 
 
-def refusal(path, capsys):
+def refusal(path, capsys, *options):
     output = path.with_name("paths.csv")
-    assert main(["extract", str(path), "-o", str(output)]) == 1
+    assert main(["extract", str(path), "-o", str(output), *options]) == 1
     assert not list(path.parent.glob("paths*"))
     return capsys.readouterr().err
 
@@ -162,3 +162,41 @@ def test_an_output_is_overwritten_only_with_force(scene, expected, tmp_path):
     assert main(["extract", str(tmp_path / "channel.npz"), "-o", str(output)]) == 1
     assert output.read_text() == "mine"
     assert extracted(tmp_path / "channel.npz", "--force").read_bytes() == expected.read_bytes()
+
+
+def found(scene, output):
+    score = Score(scene, Frames.concatenate(list(read_paths(output))))
+    return score.ids, score.false
+
+
+def test_a_constant_dc_subcarrier_is_left_out_without_a_warning(scene, tmp_path, capsys):
+    channel = np.where(scene.frequencies == 0.0, 30.0, scene.arrays()["channel"])
+    np.savez(tmp_path / "channel.npz", **{**scene.arrays(), "channel": channel})
+    assert found(scene, extracted(tmp_path / "channel.npz")) == (4, 0)
+    assert "warning" not in capsys.readouterr().err
+
+
+def test_fft_order_is_named_and_gives_the_same_paths(scene, expected, tmp_path, capsys):
+    channel = np.fft.ifftshift(scene.arrays()["channel"], axes=1)
+    np.savez(tmp_path / "channel.npz", **{**scene.arrays(), "channel": channel})
+    assert extracted(tmp_path / "channel.npz").read_bytes() == expected.read_bytes()
+    assert "the subcarriers are in FFT order" in capsys.readouterr().err
+
+
+def test_a_calibration_removes_the_radios_own_echo(scene, tmp_path):
+    response = 1.0 + 0.4 * np.exp(-2j * np.pi * scene.frequencies * 2.5e-7)
+    for name, source in (("channel", scene), ("cable", Scene([Ray(0.0, 1.0)], seconds=0.02))):
+        arrays = source.arrays()
+        np.savez(tmp_path / name, **{**arrays, "channel": arrays["channel"] * response})
+    setting = f"frontend.calibration={tmp_path / 'cable.npz'}"
+    assert found(scene, extracted(tmp_path / "channel.npz"))[0] > 4
+    assert found(scene, extracted(tmp_path / "channel.npz", "--force", "--set", setting)) == (4, 0)
+
+
+def test_a_calibration_that_cannot_be_read_is_named(scene, tmp_path, capsys):
+    np.savez(tmp_path / "channel.npz", **scene.arrays())
+    (tmp_path / "notes.npz").write_text("cable")
+    for name in ("absent.npz", "notes.npz"):
+        setting = f"frontend.calibration={tmp_path / name}"
+        said = refusal(tmp_path / "channel.npz", capsys, "--set", setting)
+        assert f"frontend.calibration: {tmp_path / name}" in said

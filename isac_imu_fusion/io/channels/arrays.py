@@ -15,6 +15,7 @@ from isac_imu_fusion.io.channels.npz import open_npz
 __all__ = ["ArrayFile", "check_inflation", "is_array_file", "open_arrays"]
 
 _HDF5 = b"\x89HDF"
+_MATLAB_BLOCK = 512  # bytes of text that MATLAB puts before its HDF5 data
 _HARMLESS_SIZE = 256 << 20  # bytes
 _MAX_INFLATION = 50  # measured channels pack by up to 10, and zeros by 200 to 1000
 
@@ -33,7 +34,7 @@ def open_arrays(path: Path) -> Iterator[ArrayFile]:
     if start.startswith(b"PK"):
         with open_npz(path) as arrays:
             yield arrays
-    elif start.startswith((b"MATLAB 7.3", _HDF5)):
+    elif start.startswith((b"MATLAB 7.3", _HDF5)) or start[_MATLAB_BLOCK:] == _HDF5:
         with open_hdf5(path, is_matlab=not start.startswith(_HDF5)) as arrays:
             yield arrays
     elif start.startswith(b"MATLAB"):
@@ -57,4 +58,4 @@ def check_inflation(path: Path, name: str, size: int) -> None:
 
 def _start(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(32)
+        return file.read(_MATLAB_BLOCK + len(_HDF5))
