@@ -17,6 +17,7 @@ _DETECTION = 20.0  # a wave's energy over the noise; noise alone passes in one s
 _OVER_LEAKAGE = 4.0
 _DECIDED = 16.0  # by which the rival direction's chi-squared must be worse
 _MODEL_ERROR = 0.001  # of a cosine, when two directions are compared
+_COHERENT = 0.5  # of the energy that other rays leave, as the variance of equally harmful noise
 _SAME_DIRECTION = 0.95  # the cosine of 18 deg
 _WIDEST_STD = 0.5  # rad
 _REMEMBERED = 256  # paths
@@ -75,9 +76,11 @@ class SoundingAngles:
         energy = fit.energy.reshape(paths, 2)
         explained = energy.max(axis=1)
         residual = (np.abs(values) ** 2).sum(axis=1) - explained
-        # What one wave leaves over counts as noise, so a cluster gets a wider deviation.
         noise = np.maximum(thermal, residual / max(ports - 1 - axes / 2, 0.5)) + 1e-30
-        covariance = noise.repeat(2)[:, None, None] * np.linalg.inv(fit.information)
+        # Other rays pull the fit coherently, so what they leave does not average over the ports.
+        of_rays = residual - (ports + 3.0 * np.sqrt(ports)) * thermal
+        wide = np.maximum(noise, _COHERENT * of_rays)
+        covariance = wide.repeat(2)[:, None, None] * np.linalg.inv(fit.information)
         covariance += _MODEL_ERROR**2 * np.eye(axes)
         cosines, distance = confine(fit.cosines, covariance)
         misfit = distance.reshape(paths, 2) - 2.0 * energy / noise[:, None]
