@@ -14,7 +14,7 @@ class OutputSettings(Group):
     )
     base_frame: str = setting("base_link", "", "The transmitter's body frame.")
     odom_frame: str = setting("odom", "", "The frame in which the twist is integrated.")
-    prefix_frames: bool = setting(True, "", "Put the node's namespace in front of both frames.")
+    prefix_frames: bool = setting(True, "", "Put the node's namespace in front of its frames.")
     publish_tf: bool = setting(False, "", "Broadcast the odom to base transform.")
     max_wait: float = setting(
         1.0,
@@ -29,3 +29,8 @@ class OutputSettings(Group):
     wait_for: str = setting(
         "", "", "Subscriptions to wait for before reading the inputs, as topic or topic@node, ..."
     )
+    map_frame: str = setting("rx_map", "", "The level frame at the RX in which the map is given.")
+    map_rate: float = setting(
+        10.0, "Hz", "Maps published per second of measurement time.", low=0.1, high=100.0
+    )
+    publish_map_tf: bool = setting(False, "", "Broadcast the map's frame as a child of the base.")

@@ -9,21 +9,23 @@ from typing import Any
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.records import Frames
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.text import printable
 from isac_imu_fusion.core.units import to_ns
+from isac_imu_fusion.io.channels.calibration import read_calibration
 from isac_imu_fusion.io.messages import topics
-from isac_imu_fusion.io.messages.queues import depth_of
-from isac_imu_fusion.io.messages.sensors import decode_channel, encode_header, encode_paths
+from isac_imu_fusion.io.messages.sensors import decode_channel, encode_header, radio_topics
 from isac_imu_fusion.nodes.audience import Audience, await_delivery
 from isac_imu_fusion.nodes.base import Every, SteppedNode
-from isac_imu_fusion.nodes.diagnostics import OK, WARN
-from isac_imu_fusion.nodes.inbox import Inbox
 from isac_imu_fusion.nodes.outlet import Outlets
 from isac_imu_fusion.nodes.parameters import load_parameters
 from isac_imu_fusion.nodes.process import READY
+from isac_imu_fusion.nodes.status import OK, WARN, TopicWatch, status_entry
+from isac_imu_fusion.nodes.versions import VersionedInbox
 from isac_imu_fusion.radio.frontend import FrontEnd, describe_faults
 
 _DIAGNOSTICS_PERIOD = 1.0  # s
 _LOGGED_SILENCE = 4.0  # s; a shorter one is usual while the other nodes start
+_PATH_TOPICS = radio_topics(topics.PATHS, extended=True)
 
 
 class FrontendNode(SteppedNode):
@@ -32,12 +34,10 @@ class FrontendNode(SteppedNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("frontend", **options)
         self._settings = settings = load_parameters(self, Settings())
-        self._front_end = FrontEnd(settings)
-        self._outlets = Outlets(self, [topics.PATHS, topics.DIAGNOSTICS])
-        channel = topics.CHANNEL
-        self._inbox = Inbox(
-            self, channel.name, channel.type, depth=depth_of(channel), deferred=True
-        )
+        self._front_end = FrontEnd(settings, read_calibration(settings))
+        self._outlets = Outlets(self, [*_PATH_TOPICS, topics.DIAGNOSTICS])
+        self._inbox = inbox = VersionedInbox(self, topics.CHANNEL, deferred=True)
+        self._watch = TopicWatch(self, inbox, inbox.types, settings.output.silence_timeout)
         self._audience = Audience(self, settings.output.wait_for, on_ready=self._listen)
         self._diagnostics_timer = Every(_DIAGNOSTICS_PERIOD)
         self._frame_id = self._refusal = ""
@@ -51,7 +51,7 @@ class FrontendNode(SteppedNode):
         if not self._audience.ready():
             return
         self._take()
-        if self._silent:
+        if self._watch.silent:
             self._publish(self._front_end.finish())
         if self._diagnostics_timer.due():
             self.report()
@@ -65,9 +65,13 @@ class FrontendNode(SteppedNode):
         """Publish /diagnostics now: all counts, and the faults since the last report."""
         counts = self._front_end.counts() + self._losses
         recent, self._reported = counts - self._reported, counts
-        problems = describe_faults(recent)
-        if self._silent:
-            problems["silent"] = f"{self._inbox.topic} is silent"
+        counted = describe_faults(counts)  # these pass, while a finding about the radio stands
+        standing = {
+            key: text for key, text in self._front_end.faults().items() if key not in counted
+        }
+        problems = {**standing, **describe_faults(recent)}
+        if silence := self._watch.check()[0]:
+            problems["silent"] = silence
         if recent["messages_malformed"]:
             problems["malformed"] = f"skipping messages on {self._inbox.topic}: {self._refusal}"
         if recent["messages_lost"]:
@@ -75,26 +79,15 @@ class FrontendNode(SteppedNode):
         if recent["messages_shed"]:
             problems["overload"] = f"overloaded: {recent['messages_shed']} messages were shed"
         worth_logging = set(problems)
-        if time.monotonic() - self._inbox.heard_at < _LOGGED_SILENCE:
+        if self._watch.starting or time.monotonic() - self._inbox.heard_at < _LOGGED_SILENCE:
             worth_logging.discard("silent")
         for key in worth_logging - self._logged:
-            self.get_logger().warning(problems[key])
+            self.get_logger().warning(printable(problems[key]))
         self._logged = worth_logging
         text = "; ".join(problems.values()) or "ok"
-        node = self.get_fully_qualified_name()
-        status = {
-            "level": WARN if problems else OK,
-            "name": f"{node.lstrip('/')}: paths",
-            "message": text,
-            "hardware_id": node,
-            "values": [{"key": name, "value": str(count)} for name, count in counts.items()],
-        }
+        status = status_entry(self, "paths", WARN if problems else OK, text, counts)
         header = encode_header(self.get_clock().now().nanoseconds, "")
         self._outlets.publish(topics.DIAGNOSTICS, {"header": header, "status": [status]})
-
-    @property
-    def _silent(self) -> bool:
-        return time.monotonic() - self._inbox.heard_at > self._settings.output.silence_timeout
 
     def _listen(self) -> None:
         self._inbox.open()
@@ -119,5 +112,5 @@ class FrontendNode(SteppedNode):
 
     def _publish(self, frames: Frames) -> None:
         if len(frames):
-            self._outlets.publish(topics.PATHS, encode_paths(frames, self._sent, self._frame_id))
+            self._outlets.publish_radio(_PATH_TOPICS, frames, self._sent, self._frame_id)
             self._sent += 1

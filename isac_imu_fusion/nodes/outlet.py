@@ -11,9 +11,12 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.records import Frames
 from isac_imu_fusion.io.messages.queues import DEPTH, depth_of
-from isac_imu_fusion.io.messages.topics import Topic
+from isac_imu_fusion.io.messages.sensors import RADIO_ENCODERS
+from isac_imu_fusion.io.messages.topics import SUCCESSOR, V2_SUFFIX, Topic
 
 
 def message_class(type_name: str) -> Any:
@@ -23,6 +26,13 @@ def message_class(type_name: str) -> Any:
         return getattr(importlib.import_module(f"{package}.msg"), name)
     except (ImportError, AttributeError):
         raise InputError(f"the message type {type_name} is not installed") from None
+
+
+def name_in(node: Node, topic: Topic) -> str:
+    """The name that a node uses for a topic: a successor follows its first topic's remapping."""
+    if topic not in SUCCESSOR.values():
+        return topic.name
+    return f"{node.resolve_topic_name(topic.name.removesuffix(V2_SUFFIX))}{V2_SUFFIX}"
 
 
 def reliable(depth: int = DEPTH, *, latched: bool = False) -> QoSProfile:
@@ -85,7 +95,7 @@ class Outlets:
     def __init__(self, node: Node, topics: Iterable[Topic]) -> None:
         self._outlets = {
             topic: Outlet(
-                node, topic.name, topic.type, depth=depth_of(topic), latched=topic.latched
+                node, name_in(node, topic), topic.type, depth=depth_of(topic), latched=topic.latched
             )
             for topic in topics
         }
@@ -95,3 +105,17 @@ class Outlets:
         outlet = self._outlets[topic]
         for values in messages:
             outlet.publish(values)
+
+    def offer(self, messages: Iterable[tuple[Topic, Mapping[str, Any]]]) -> None:
+        """Send those of the messages whose topics have a subscriber."""
+        for topic, values in messages:
+            if self._outlets[topic].heard:
+                self._outlets[topic].publish(values)
+
+    def publish_radio(
+        self, versions: Iterable[Topic], batch: Frames | ChannelFrames, sequence: int, frame_id: str
+    ) -> None:
+        """Send a batch on each of these topics that has a subscriber, encoding it for no other."""
+        for topic in versions:
+            if self._outlets[topic].heard:
+                self.publish(topic, RADIO_ENCODERS[topic](batch, sequence, frame_id))

@@ -11,11 +11,11 @@ from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.io.messages import sensors as messages
 from isac_imu_fusion.io.messages import topics
-from isac_imu_fusion.io.messages.transforms import TransformTree
 from isac_imu_fusion.nodes.base import SteppedNode
 from isac_imu_fusion.nodes.inbox import Inbox
+from isac_imu_fusion.nodes.mounts import Mounts
+from isac_imu_fusion.nodes.versions import VersionedInbox
 
-_TF_PATIENCE = 1.0  # s that the first estimate waits for a transform that is on its way
 _KEPT_SHARE = 0.1  # of output.max_wait: shedding leaves room to catch up
 _NO_FRAMES = Frames.without_paths()
 
@@ -24,19 +24,15 @@ class Sensors:
     """Hands what has arrived to the stream, one call per sensor."""
 
     def __init__(self, node: SteppedNode, stream: FusionStream, base_frame: str) -> None:
-        self._node, self._stream, self._base_frame = node, stream, base_frame
+        self._stream = stream
         self._by_arrival = stream.settings.stream.stamp_source == "arrival"
         self._max_wait_ns = to_ns(stream.settings.output.max_wait)
-        self._transforms = Inbox(
-            node, topics.TF_STATIC.name, topics.TF_STATIC.type, depth=100, latched=True
+        self.mounts = Mounts(node, stream, base_frame)
+        self.paths = VersionedInbox(node, topics.PATHS, deferred=True)
+        self.imu, self._magnetic, self._gnss = (
+            Inbox(node, topic.name, topic.type, deferred=True)
+            for topic in (topics.IMU, topics.MAGNETIC, topics.GNSS)
         )
-        self.paths, self.imu, self._magnetic, self._gnss = (
-            Inbox(node, topic.name, topic.type, deferred=True) for topic in topics.FUSED
-        )
-        self._tree = TransformTree()
-        self._imu_frame: str | None = None
-        self._tf_deadline = 0.0
-        self.mount = "imu.mount_rpy"  # where the mounting comes from
         self.malformed = ""  # what was wrong with the last message that was skipped
         self.newest_frame_ns = 0
         self.oldest_arrival_ns = 0  # of the radio messages last handed over
@@ -57,15 +53,10 @@ class Sensors:
             self._stream.add_magnetic(messages.decode_magnetic(*self._unzip(magnetic)))
         if gnss := self._gnss.take_timed():
             self._stream.add_gnss(messages.decode_gnss(*self._unzip(gnss)))
-        self._follow_mount(imu[-1][0].header.frame_id if imu else self._imu_frame)
+        self.mounts.follow(_frame_of(imu), _frame_of(batches))
         if batches:
             self._add_batches(batches)
         return bool(batches or imu)
-
-    @property
-    def awaiting_mount(self) -> bool:
-        """Whether a latched transform may still be on its way; it would restart the filter."""
-        return time.monotonic() < self._tf_deadline and not self._transforms.received
 
     def _unzip(self, timed: list[tuple[Any, int]]) -> tuple[list[Any], list[int] | None]:
         arrivals = [arrival_ns for _, arrival_ns in timed] if self._by_arrival else None
@@ -91,19 +82,6 @@ class Sensors:
             # Even a skipped message's number is passed on, or it would count as lost too.
             self._stream.add_frames(frames, message.sequence)
 
-    def _follow_mount(self, imu_frame: str | None) -> None:
-        from_tf = not any(self._stream.settings.imu.mount_rpy)
-        transforms = self._transforms.take()
-        for message in transforms:
-            self._tree.add(message)
-        if not from_tf or imu_frame is None or (imu_frame == self._imu_frame and not transforms):
-            return
-        if self._imu_frame is None and self._node.count_publishers(self._transforms.topic):
-            self._tf_deadline = time.monotonic() + _TF_PATIENCE
-        self._imu_frame = imu_frame
-        rpy = self._tree.mount_rpy(imu_frame, self._base_frame)
-        if rpy is not None:
-            self._stream.set_mount(rpy)
-            self.mount = f"/tf_static: rpy {rpy[0]:.4f}, {rpy[1]:.4f}, {rpy[2]:.4f}"
-        elif imu_frame.strip("/") != self._base_frame:
-            self.mount = f"no static transform from {self._base_frame!r} to {imu_frame!r}"
+
+def _frame_of(timed: list[tuple[Any, int]]) -> str | None:
+    return timed[-1][0].header.frame_id if timed else None

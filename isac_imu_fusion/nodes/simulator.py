@@ -26,7 +26,7 @@ from isac_imu_fusion.simulation.simulator import Chunk, Simulator
 TRUTH_RATE = 100.0  # Hz
 
 _LONGEST_STEP = 0.05  # s of wall time, so that services and signals are still answered
-_ESTIMATE_PATIENCE = 5.0  # s without an estimate, after which max_lead holds nothing back
+_PATIENCE = 5.0  # s without word from the fusion node, after which max_lead holds nothing back
 
 
 class SimulatorNode(SteppedNode):
@@ -45,19 +45,18 @@ class SimulatorNode(SteppedNode):
         self._imu_frame = self.frame(topics.IMU_FRAME)
 
         radio = topics.CHANNEL if scenario.radio == "waveform" else topics.PATHS
-        sensors = (radio, topics.IMU, topics.MAGNETIC, topics.GNSS)
+        self._radio_topics = messages.radio_topics(radio, scenario.extended_radio)
+        sensors = (radio, topics.SUCCESSOR[radio], topics.IMU, topics.MAGNETIC, topics.GNSS)
         truth = (topics.TRUTH, topics.TRUTH_V2, topics.TRUTH_TWIST, topics.TF, topics.TF_STATIC)
         clock = [topics.CLOCK] if self._settings.publish_clock else []
         self._outlets = Outlets(self, [*sensors, *truth, *clock])
-        self._outlets.publish(topics.TF_STATIC, self._frames.static(scenario.imu_mount_rpy))
-        self._estimates = None
-        if self._settings.max_lead:
-            self._estimates = Inbox(self, topics.MOTION.name, topics.MOTION.type, depth=1)
+        followed = (topics.MOTION, topics.PROGRESS) if self._settings.max_lead else ()
+        self._progress = [Inbox(self, topic.name, topic.type, depth=1) for topic in followed]
         self._audience = Audience(self, self._settings.wait_for)
         self._truth_rows = Decimator(TRUTH_RATE)
         self._pace: Pace | None = None
-        self._sequence = self._frame_count = self._estimated_ns = 0
-        self._estimated_at = 0.0
+        self._sequence = self._frame_count = self._reached_ns = 0
+        self._reached_at = 0.0
 
     def step(self) -> None:
         if self._pace is None:
@@ -86,9 +85,11 @@ class SimulatorNode(SteppedNode):
         start_ms = (
             round(start_time * 1e3) if start_time > 0 else (time.time_ns() + BOOT_NS) // 10**6
         )
-        self._estimated_ns = start_ns = start_ms * 10**6
+        self._reached_ns = start_ns = start_ms * 10**6
         self._pace = Pace(start_ns - BOOT_NS, self._settings.time_scale)
         self._simulator = Simulator(self._simulator.scenario, start_ns)
+        mount_rpy = self._simulator.scenario.imu_mount_rpy
+        self._outlets.publish(topics.TF_STATIC, self._frames.static(mount_rpy))
         self.get_logger().info(f"running scenario {self._settings.scenario}")
 
     def _change(self, changes: Mapping[str, Any]) -> None:
@@ -98,14 +99,15 @@ class SimulatorNode(SteppedNode):
     def _lead_limit_ns(self) -> int:
         """The stamp beyond which the fusion node would fall too far behind."""
         now_ns = self._simulator.now_ns
-        if self._estimates is not None:
-            for message in self._estimates.take():
-                self._estimated_ns = messages.header_ns(message)
-                self._estimated_at = time.monotonic()
+        if self._progress:
+            for message in (message for inbox in self._progress for message in inbox.take()):
+                stamp_ns = messages.time_ns(getattr(message, "header", message).stamp)
+                self._reached_ns = max(self._reached_ns, stamp_ns)
+                self._reached_at = time.monotonic()
             if not self._frame_count:
-                self._estimated_at = time.monotonic()
-            if time.monotonic() - self._estimated_at < _ESTIMATE_PATIENCE:
-                return self._estimated_ns + to_ns(self._settings.max_lead)
+                self._reached_at = time.monotonic()
+            if time.monotonic() - self._reached_at < _PATIENCE:
+                return self._reached_ns + to_ns(self._settings.max_lead)
         return now_ns + NS_PER_S
 
     def _publish(self, chunk: Chunk) -> None:
@@ -117,11 +119,8 @@ class SimulatorNode(SteppedNode):
         send(topics.GNSS, *messages.encode_gnss(chunk.gnss, topics.MAP_FRAME))
         if not len(chunk.frames):
             return
-        batch = (self._sequence, self._base_frame)
-        if chunk.channel is None:
-            send(topics.PATHS, messages.encode_paths(chunk.frames, *batch))
-        else:
-            send(topics.CHANNEL, messages.encode_channel(chunk.channel, *batch))
+        batch = chunk.frames if chunk.channel is None else chunk.channel
+        self._outlets.publish_radio(self._radio_topics, batch, self._sequence, self._base_frame)
         self._sequence += 1
         self._frame_count += len(chunk.frames)
         picked = self._truth_rows.pick(chunk.truth.stamp_ns)
@@ -129,8 +128,7 @@ class SimulatorNode(SteppedNode):
             truth = chunk.truth[picked]
             send(topics.TF, *self._frames.moving(truth))
             body = self.frame(self._settings.truth_frame)
-            for topic, fields in encode_truth(truth, topics.MAP_FRAME, body):
-                send(topic, fields)
+            self._outlets.offer(encode_truth(truth, topics.MAP_FRAME, body))
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class SimulatorSettings(Group):
     max_lead: float = setting(
         0.0,
         "s",
-        "Slow down rather than run this far ahead of the estimates on `motion`; 0 never does.",
+        "Slow down rather than run this far ahead of the fusion node; 0 never does.",
         low=0.0,
         high=100.0,
     )

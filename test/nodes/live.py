@@ -22,6 +22,7 @@ from isac_imu_fusion.io.messages.results import Decimator, decode_estimates, dec
 from isac_imu_fusion.launching.children import Children
 from isac_imu_fusion.launching.middleware import choose_profile
 from isac_imu_fusion.nodes.inbox import Inbox
+from isac_imu_fusion.nodes.outlet import name_in
 
 PATIENCE = 120.0  # s; only a failing test waits this long
 _names = itertools.count()
@@ -56,7 +57,9 @@ class Probe:
         self.node = Node("probe", context=context, namespace=namespace, **options)
         self.namespace = namespace
         self.heard = {topic: [] for topic in listened}
-        self._inboxes = {t: Inbox(self.node, t.name, t.type, latched=t.latched) for t in listened}
+        self._inboxes = {
+            t: Inbox(self.node, name_in(self.node, t), t.type, latched=t.latched) for t in listened
+        }
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self.node)
 

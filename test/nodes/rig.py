@@ -1,6 +1,7 @@
 """A fusion node in this process, fed over DDS by publishers that the test controls."""
 
 import functools
+from collections import Counter
 from dataclasses import replace
 
 from live import Probe, as_parameters, fresh_namespace, values_of
@@ -35,7 +36,7 @@ def shifted(chunk, offset_ns, parts=("frames", "imu", "truth")):
     )
 
 
-def encoded(chunk, imu_frame="imu_link", first_sequence=0):
+def encoded(chunk, imu_frame="imu_link", first_sequence=0, radio=(topics.PATHS,), array_frame=""):
     """The run's messages as (topic, fields), in the order of their stamps."""
     timed = []
     for topic, series, encode in (
@@ -48,19 +49,22 @@ def encoded(chunk, imu_frame="imu_link", first_sequence=0):
         ]
     for sequence, first in enumerate(range(0, len(chunk.frames), 40), first_sequence):
         batch = chunk.frames[first : first + 40]
-        timed.append((batch.stamp_ns[-1], topics.PATHS, messages.encode_paths(batch, sequence, "")))
+        for topic in radio:
+            fields = messages.RADIO_ENCODERS[topic](batch, sequence, array_frame)
+            timed.append((batch.stamp_ns[-1], topic, fields))
     return [(topic, fields) for _, topic, fields in sorted(timed, key=lambda entry: entry[0])]
 
 
 class Rig(Probe):
     """The absolute topics are remapped into the namespace, away from other tests."""
 
-    def __init__(self, context, settings, parameters=None, sensors=topics.FUSED):
+    def __init__(self, context, settings, parameters=None, sensors=topics.FUSED, remap=()):
         namespace = fresh_namespace()
         private = ["--ros-args"]
         for topic in (topics.TF, topics.TF_STATIC, topics.DIAGNOSTICS, topics.CLOCK):
             private += ["-r", f"{topic.name}:={topic.name[1:]}"]
-        self._listened = (*topics.OUTPUTS, topics.TF)
+        private += [word for rule in remap for word in ("-r", rule)]
+        self._listened = (*topics.OUTPUTS, topics.TF, topics.PROGRESS)
         super().__init__(context, namespace, self._listened, cli_args=private)
         values = {"output.max_wait": 3600.0, **changed_settings(settings), **(parameters or {})}
         self.fusion = FusionNode(
@@ -72,8 +76,8 @@ class Rig(Probe):
         self._services = SingleThreadedExecutor(context=context)
         self._services.add_node(self.fusion)
         self.outlets = Outlets(self.node, sensors)
-        self._sent = {"radio": 0, "imu": 0}
-        self.until(self._connected)
+        self._sent = Counter()
+        self.until(self.connected)
 
     def __exit__(self, *_):
         self._services.shutdown()
@@ -89,11 +93,12 @@ class Rig(Probe):
         """Publish messages, and return once the node has taken them all."""
         for number, (topic, fields) in enumerate(sent, 1):
             self.outlets.publish(topic, fields)
-            if part := {topics.PATHS: "radio", topics.IMU: "imu"}.get(topic):
-                self._sent[part] += 1
+            self._sent[topic] += 1
             if number % per_step == 0:
                 self.step()
-        self.until(lambda: all(self.received(part) >= n for part, n in self._sent.items() if n))
+        batches = max(self._sent[topics.PATHS], self._sent[topics.PATHS_V2])
+        due = {"radio": batches, "imu": self._sent[topics.IMU]}
+        self.until(lambda: all(self.received(part) >= n for part, n in due.items() if n))
 
     def received(self, part):
         return int(values_of(self.fresh_status(part))["messages"])
@@ -117,7 +122,7 @@ class Rig(Probe):
         self.fresh_status()
         return self.estimates()
 
-    def _connected(self):
+    def connected(self):
         ends = (*self.node.publishers, *self.fusion.publishers)
         ours = [end for end in ends if end.topic_name.startswith(f"/{self.namespace}/")]
         return all(publisher.get_subscription_count() for publisher in ours)

@@ -1,6 +1,7 @@
 """What the fusion node publishes and serves, on good data."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from live import assert_same_estimates, counts_of, doppler_error, offline, value
 from rig import MS, START_NS, encoded, scene, shifted
 from std_srvs.srv import Trigger
 
-from isac_imu_fusion.core.settings import ESTIMATORS
+from isac_imu_fusion.core.settings import ESTIMATORS, Settings
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.sensors import header_ns
 
@@ -30,6 +31,55 @@ def test_the_order_in_which_the_sensors_arrive_does_not_matter(rig):
         node = rig(settings)
         node.send(sorted(encoded(chunk), key=lambda entry: entry[0] != first))
         assert_same_estimates(node.finish(), offline(settings, chunk))
+
+
+BOTH = (topics.PATHS, topics.PATHS_V2)
+
+
+@pytest.mark.parametrize("radio", [BOTH, BOTH[::-1], BOTH[1:]], ids=["first", "second", "v2 only"])
+def test_a_batch_on_both_topics_counts_once_and_with_its_elevations(rig, radio):
+    settings, chunk = scene(duration=0.3, elevations=True, rx_heights=(10.0, 10.0))
+    node = rig(settings, sensors=(*radio, *topics.FUSED[1:]), remap=["paths:=radio/paths"])
+    assert_same_estimates(node.run(chunk, radio=radio), offline(settings, chunk))
+    assert not any(
+        name.startswith(("frames", "messages")) for name in counts_of(node.fresh_status())
+    )
+    assert values_of(node.fresh_status("radio"))["topic"] == f"/{node.namespace}/radio/paths/v2"
+
+
+def test_a_source_may_change_from_one_type_to_the_other_and_back(rig):
+    settings, chunk = scene(duration=0.3)
+    node = rig(settings, sensors=(*BOTH, topics.IMU))
+    first, second = (
+        [entry for entry in encoded(chunk, radio=[topic]) if entry[0] == topic] for topic in BOTH
+    )
+    node.send(first[:20])
+    node.send(second[10:40])  # which repeats ten
+    node.until(lambda: node.received("radio") == 40)
+    paths = node.node.resolve_topic_name(topics.PATHS.name)
+    node.until(lambda: not node.node.count_subscribers(paths))
+    node.until(lambda: node.node.count_subscribers(paths) and node.connected())
+    node.send(first[40:])
+    node.until(lambda: node.received("radio") == 60)
+    status = node.fresh_status()
+    assert int(values_of(status)["frames"]) == len(chunk.frames)
+    assert "messages_lost" not in counts_of(status)
+
+
+def test_a_fixed_transmitter_needs_no_imu_angles_or_start(rig):
+    _, chunk = scene(tx_speed=0.0)
+    settings = Settings(platform="fixed")
+    frames = replace(chunk.frames, aod=np.full_like(chunk.frames.aod, np.nan))
+    chunk = replace(chunk, frames=frames, imu=chunk.imu[:0])
+    node = rig(settings, {"output.silence_timeout": 0.01}, [topics.PATHS])
+    node.send([entry for entry in encoded(chunk) if entry[0] == topics.PATHS])
+    assert len(node.heard[topics.DOPPLER]) > 30
+    estimates = node.finish()
+    assert_same_estimates(estimates, offline(settings, chunk))
+    assert doppler_error(estimates[20:], chunk.truth) < 0.02
+    status = node.fresh_status("imu")
+    assert status.level == status.OK
+    assert not any(key.startswith("warning.") for key in values_of(node.fresh_status()))
 
 
 def test_outputs_have_the_measurements_stamps_and_the_namespaces_frames(rig):

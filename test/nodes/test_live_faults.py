@@ -6,7 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from live import assert_same_estimates, counts_of, doppler_error, offline, values_of, wait_until
+from live import (
+    Probe,
+    assert_same_estimates,
+    counts_of,
+    doppler_error,
+    offline,
+    ros_context,
+    values_of,
+    wait_until,
+)
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rig import MS, START_NS, encoded, scene, shifted
 from sensor_msgs.msg import Imu
@@ -254,6 +263,57 @@ def test_a_turned_imu_gives_the_upright_result(rig, rpy, frame, source):
         node = rig(settings, {"imu.mount_rpy": rpy})
     assert_same_estimates(node.run(turned, imu_frame=frame), offline(settings, chunk))
     assert "warning.mount" not in values_of(node.fresh_status())
+
+
+def test_a_mounting_that_is_only_on_tf_is_used_until_it_moves(rig):
+    settings, chunk = scene()
+    backwards = (0.0, 0.0, math.pi)
+    to_body = matrix_from_rpy(backwards)
+    sent = encoded(with_imu(chunk, gyro=chunk.imu.gyro @ to_body, accel=chunk.imu.accel @ to_body))
+    node = rig(settings, {"output.prefix_frames": False})
+    tf = Outlet(node.node, topics.TF.name, topics.TF.type)
+
+    def shown(rpy, part, key, text):
+        tf.publish({"transforms": [encode_transform(0, "base_link", "imu_link", rpy=rpy)]})
+        return text in values_of(node.fresh_status(part)).get(key, "")
+
+    node.send(sent[:2])
+    node.until(lambda: shown(backwards, "imu", "mounting", "/tf: rpy"))
+    node.send(sent[2:])
+    assert_same_estimates(node.finish(), offline(settings, chunk))
+    node.until(lambda: shown((0.0, 0.0, 1.0), "filter", "warning.tf", "moves against"))
+
+
+def test_tfs_translations_count_as_the_settings_do(rig):
+    settings, chunk = scene(duration=0.3)
+    places = {"imu.mount_xyz": (-1.0, 0.5, 0.0), "radio.antenna_xyz": (-1.0, 0.5, 0.0)}
+    node = rig(settings, {"output.prefix_frames": False}, (*topics.FUSED, topics.TF_STATIC))
+    links = [
+        encode_transform(0, "base_link", frame, xyz)
+        for frame, xyz in zip(("imu_link", "array"), places.values(), strict=True)
+    ]
+    node.outlets.publish(topics.TF_STATIC, {"transforms": links})
+    stated = settings.updated({**places, "radio.antenna_rpy": (0.0, 0.0, 0.0)})
+    assert_same_estimates(node.run(chunk, array_frame="array"), offline(stated, chunk))
+    assert "xyz -1.0000, 0.5000" in values_of(node.fresh_status("radio"))["mounting"]
+
+
+def test_a_frame_that_tf_does_not_join_is_named_without_its_escape_codes(rig):
+    settings, chunk = scene(duration=0.3)
+    node = rig(settings, sensors=(*topics.FUSED, topics.TF_STATIC))
+    node.outlets.publish(topics.TF_STATIC, {"transforms": [encode_transform(0, "a", "b")]})
+    node.send(encoded(chunk, imu_frame="imu\x1b[2J\x9b"))
+    node.until(lambda: "does not join the IMU's frame 'imu" in node.fresh_status().message)
+    for status in node.heard[topics.DIAGNOSTICS][-1].status:
+        assert all(map(str.isprintable, [status.message, *values_of(status).values()]))
+
+
+def test_the_second_type_on_the_first_ones_topic_is_pointed_out(rig):
+    node = rig(scene()[0], {"output.silence_timeout": 0.01}, sensors=[])
+    with ros_context() as other, Probe(other, node.namespace, ()) as driver:
+        Outlet(driver.node, topics.PATHS.name, topics.PATHS_V2.type)
+        hint = f"PathFrames2 belongs on /{node.namespace}/paths/v2"
+        assert node.until(lambda: hint in node.fresh_status("radio").message)
 
 
 def test_gravity_that_contradicts_the_mounting_gets_a_warning(rig):

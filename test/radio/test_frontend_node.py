@@ -24,7 +24,10 @@ class Link:
         namespace = live.fresh_namespace()
         private = ["--ros-args", "-r", "/diagnostics:=diagnostics"]
         self.probe = live.Probe(
-            context, namespace, (topics.PATHS, topics.DIAGNOSTICS), cli_args=private
+            context,
+            namespace,
+            (topics.PATHS, topics.PATHS_V2, topics.DIAGNOSTICS),
+            cli_args=private,
         )
         self.node = FrontendNode(
             context=context,

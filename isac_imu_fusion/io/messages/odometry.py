@@ -34,9 +34,14 @@ class Odometer:
         self._tilt_variance = np.full(2, UNMEASURED_VARIANCE)
         self._last: tuple[int, Floats] | None = None  # a stamp, and the twist's six axes
 
+    @property
+    def begun(self) -> bool:
+        """Whether a twist has been integrated."""
+        return self._last is not None
+
     def level(self, up: Floats, tilt_variance: Floats) -> None:
         """Take roll and pitch from the filter, as the unit vertical in the body's axes."""
-        if self._last is None:  # yaw begins at zero
+        if not self.begun:  # yaw begins at zero
             roll, pitch = math.atan2(up[1], up[2]), math.atan2(-up[0], math.hypot(up[1], up[2]))
             self._orientation = orientations(np.array([roll, pitch, 0.0]))
         else:

@@ -10,8 +10,14 @@ from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.core.scene_estimate import Calibration, PathPoints, SceneEstimate
 from isac_imu_fusion.io.messages import topics
-from isac_imu_fusion.io.messages.poses import Placement, encode_pose, placement_as_transform
-from isac_imu_fusion.io.messages.sensors import Fields, encode_header, encode_vector
+from isac_imu_fusion.io.messages.poses import (
+    Placement,
+    decode_pose,
+    decode_vector,
+    encode_pose,
+    placement_as_transform,
+)
+from isac_imu_fusion.io.messages.sensors import Fields, encode_header, encode_vector, header_ns
 from isac_imu_fusion.io.messages.topics import Topic
 
 # A point of `reflectors`. Humble's PointField has no 64-bit integer.
@@ -70,6 +76,41 @@ def decode_reflectors(cloud: Any) -> Any:
     if cloud.point_step != REFLECTOR.itemsize or len(cloud.data) % REFLECTOR.itemsize:
         raise InputError("the point cloud is not one of reflectors")
     return np.frombuffer(cloud.data, REFLECTOR)
+
+
+def decode_scene(pose: Any, targets: Any, reflectors: Any) -> SceneEstimate:
+    """The map in one instant's `tx_pose`, `targets` and `reflectors`. What they lack is NaN."""
+    moving, points = targets.targets, decode_reflectors(reflectors)
+    blank, still = np.full(len(moving), np.nan), np.zeros((len(points), 9))
+
+    def column(of_targets: Any, of_reflectors: Any, *shape: int) -> Any:
+        return np.concatenate([np.reshape(p, (-1, *shape)) for p in (of_targets, of_reflectors)])
+
+    ids = column([target.id for target in moving], points["path_id"]).astype(np.int64)
+    places = np.column_stack([points[axis] for axis in "xyz"])
+    paths = PathPoints(
+        path_id=ids,
+        kind=np.array([PathKind.TARGET] * len(moving) + [PathKind.STATIC] * len(points), np.uint8),
+        position=column([decode_vector(target.position) for target in moving], places, 3),
+        position_covariance=column(
+            [target.position_covariance for target in moving], points["covariance"], 3, 3
+        ),
+        velocity=column([decode_vector(target.velocity) for target in moving], still[:, :3], 3),
+        velocity_covariance=column([target.velocity_covariance for target in moving], still, 3, 3),
+        excess_length=column(blank, points["excess_length"]),
+        doppler=column([target.doppler for target in moving], still[:, 0]),
+        amplitude=column(blank, points["amplitude"]),
+        object_id=ids,
+    )
+    unknown = np.full(3, np.nan)
+    return SceneEstimate(
+        header_ns(pose),
+        *decode_pose(pose.pose.pose),
+        pose_covariance=np.reshape(pose.pose.covariance, (6, 6)),
+        velocity=unknown,
+        paths=paths,
+        calibration=Calibration(unknown, unknown, unknown, unknown, np.nan, np.nan),
+    )
 
 
 def _targets(paths: PathPoints) -> list[Fields]:

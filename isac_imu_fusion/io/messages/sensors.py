@@ -38,7 +38,11 @@ _NO_SOUNDINGS = Soundings(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, comple
 
 def header_ns(message: Any) -> int:
     """A message's header stamp."""
-    stamp = message.header.stamp
+    return time_ns(message.header.stamp)
+
+
+def time_ns(stamp: Any) -> int:
+    """A builtin_interfaces/Time."""
     return int(stamp.sec) * NS_PER_S + int(stamp.nanosec)
 
 
