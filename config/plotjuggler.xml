@@ -7,10 +7,12 @@
         <DockSplitter orientation="|" count="2" sizes="0.6;0.4">
           <DockSplitter orientation="-" count="3" sizes="0.5;0.25;0.25">
             <DockArea name="Doppler with its 95% band (Hz)">
-              <plot mode="TimeSeries" style="Lines">
+              <!-- Dots: several targets take turns on one topic, and a line would join them. -->
+              <plot mode="TimeSeries" style="Dots">
                 <curve name="/doppler/lower" color="#9cc0ea"/>
                 <curve name="/doppler/upper" color="#9cc0ea"/>
-                <curve name="/truth/doppler" color="#e08a1e"/>
+                <curve name="/truth/target_doppler[0]" color="#e08a1e"/>
+                <curve name="/truth/target_doppler[1]" color="#e08a1e"/>
                 <curve name="/doppler/doppler" color="#1f6fd0"/>
               </plot>
             </DockArea>
@@ -28,10 +30,18 @@
             </DockArea>
           </DockSplitter>
           <DockSplitter orientation="-" count="4" sizes="0.25;0.25;0.25;0.25">
-            <DockArea name="Visible scatterers">
+            <DockArea name="Visible scatterers, mean of the last second">
               <plot mode="TimeSeries" style="Lines">
-                <curve name="/truth/visible_scatterers" color="#e08a1e"/>
-                <curve name="/motion/scatterers" color="#1f6fd0"/>
+                <curve name="/truth/visible_scatterers" color="#e08a1e">
+                  <transform name="Moving Average" alias="true">
+                    <options value="100" compensate_offset="false"/>
+                  </transform>
+                </curve>
+                <curve name="/motion/scatterers" color="#1f6fd0">
+                  <transform name="Moving Average" alias="used">
+                    <options value="100" compensate_offset="false"/>
+                  </transform>
+                </curve>
               </plot>
             </DockArea>
             <DockArea name="Gyro bias (rad/s)">

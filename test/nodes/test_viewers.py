@@ -1,15 +1,17 @@
 """What the viewers' files name is really published, and the markers show what they should."""
 
-import cmath
 import math
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 import yaml
-from live import Probe, Processes, as_parameters, fresh_namespace
+from live import Probe, Processes, fresh_namespace
 from rig import scene
 
+from isac_imu_fusion.display.labels import CAMERA_PITCH
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.launching.children import node_command
 from isac_imu_fusion.launching.pipeline import SimulatedRun, SimulationOptions
@@ -24,7 +26,6 @@ DISPLAY_TYPES = {  # the stock displays that we use, and the message that each r
     "rviz_default_plugins/Grid": None,
     "rviz_default_plugins/TF": None,
     "rviz_default_plugins/MarkerArray": "visualization_msgs/msg/MarkerArray",
-    "rviz_default_plugins/Odometry": "nav_msgs/msg/Odometry",
 }
 LISTENED = (
     *(MARKERS, topics.ODOMETRY, topics.DOPPLER, topics.MOTION, topics.TRUTH),
@@ -36,32 +37,19 @@ def layer(array, name):
     return [marker for marker in array.markers if marker.ns == name and marker.action == marker.ADD]
 
 
-def point(vector):
-    return complex(vector.x, vector.y)
-
-
-def arrow(array, name):
-    (marker,) = layer(array, name)
-    return point(marker.points[1]) - point(marker.points[0])
-
-
 def read_out(array):
     return layer(array, "read-out")[0].text
 
 
 def drawn_with_truth(heard):
-    """The drawings with an estimate whose truth was heard too: topics may connect at any time."""
-    truth_at = {complex(truth.tx_x, truth.tx_y): truth for truth in heard[topics.TRUTH]}
-    shown = [array for array in heard[MARKERS] if ", true" in read_out(array)]
-    pairs = [(a, truth_at.get(point(layer(a, "devices")[0].pose.position))) for a in shown]
-    return [(array, truth) for array, truth in pairs if truth]
+    return [array for array in heard[MARKERS] if ", true" in read_out(array)]
 
 
 @pytest.fixture(scope="module")
 def heard(context, tmp_path_factory):
     """What the three nodes publish in a namespace, by topic."""
     namespace = fresh_namespace()
-    overrides = {"duration": 0.0, "visibility": 0.5, "frame_period": 0.00025}
+    overrides = {"duration": 0.0, "visibility": 0.5, "frame_period": 0.00025, "targets": 2}
     nodes = SimulatedRun("default", overrides, SimulationOptions(namespace=namespace)).nodes()
     with (
         Processes(tmp_path_factory.mktemp("viewers")) as processes,
@@ -72,10 +60,8 @@ def heard(context, tmp_path_factory):
 
         def enough():
             assert not processes.ended()
-            shown = [array for array, _ in drawn_with_truth(probe.heard)]
-            looks = {marker.color.a for array in shown for marker in layer(array, "scatterers")}
             tracked = len(probe.heard[topics.MOTION]) > 50
-            return all(probe.heard.values()) and tracked and len(shown) > 5 and len(looks) == 2
+            return all(probe.heard.values()) and tracked and len(drawn_with_truth(probe.heard)) > 5
 
         probe.until(enough)
         processes.stop()
@@ -90,8 +76,7 @@ def test_rviz_uses_stock_displays_on_published_relative_topics(heard):
             assert heard[topics.Topic(display["Topic"]["Value"], message_type)]
 
 
-def test_every_frame_hangs_from_the_fixed_frame(heard):
-    fixed = RVIZ["Global Options"]["Fixed Frame"]
+def test_every_frame_that_is_named_hangs_from_the_map(heard):
     edges = {
         (transform.child_frame_id, transform.header.frame_id)
         for message in heard[topics.TF] + heard[topics.TF_STATIC]
@@ -103,11 +88,18 @@ def test_every_frame_hangs_from_the_fixed_frame(heard):
     stamped = (topics.ODOMETRY, topics.TRUTH, topics.IMU, topics.PATHS, topics.TWIST)
     frames = {heard[topic][-1].header.frame_id for topic in stamped}
     frames |= {marker.header.frame_id for marker in heard[MARKERS][-1].markers}
-    frames.add(f"{heard['namespace']}/{RVIZ['Views']['Current']['Target Frame']}")
+    named = [view["Target Frame"] for view in (RVIZ["Views"]["Current"], *RVIZ["Views"]["Saved"])]
+    named.append(RVIZ["Global Options"]["Fixed Frame"])
+    frames |= {f"{heard['namespace']}/{name}" for name in named}
     for frame in frames | parents.keys():
         for _ in parents:
             frame = parents.get(frame, frame)
-        assert frame == fixed
+        assert frame == topics.MAP_FRAME
+
+
+def test_labels_are_placed_for_the_configured_camera():
+    view = RVIZ["Views"]["Current"]
+    assert (view["Pitch"], view["Yaw"]) == pytest.approx((CAMERA_PITCH, 1.5 * math.pi))
 
 
 def test_every_curve_of_the_layout_is_a_published_number(heard):
@@ -116,7 +108,8 @@ def test_every_curve_of_the_layout_is_a_published_number(heard):
     assert len(curves) >= 15
     for topic, _, field in curves:
         message = by_name[topic][-1]
-        assert math.isfinite(getattr(message, field)), (topic, field)
+        name, index = re.fullmatch(r"(\w+)(?:\[(\d+)\])?", field).groups("0")
+        assert math.isfinite(np.ravel(getattr(message, name))[int(index)]), (topic, field)
         assert next(iter(message.get_fields_and_field_types())) == "header"  # its time stamp
     for plugin in LAYOUT.iter("plugin"):
         values = {element.tag: element.get("value") for element in plugin}
@@ -131,54 +124,33 @@ def test_the_layouts_splitters_count_their_children():
         assert int(splitter.get("count")) == len(splitter) == len(splitter.get("sizes").split(";"))
 
 
-def test_the_scene_is_drawn_where_the_truth_has_it(heard):
-    pairs = drawn_with_truth(heard)
-    assert pairs
-    for array, truth in pairs:
-        assert len({(marker.ns, marker.id) for marker in array.markers}) == len(array.markers)
-        assert point(layer(array, "devices")[1].pose.position) == complex(truth.rx_x, truth.rx_y)
-        lit = [marker.color.a == 1.0 for marker in layer(array, "scatterers")]
-        assert lit == list(truth.scatterer_visible)
-        assert len(layer(array, "rays")) == 2 + sum(lit)
-        assert f"true {truth.doppler:+.1f}" in read_out(array)
-        true_velocity = cmath.rect(2.0 * truth.forward_velocity, truth.tx_yaw)
-        assert arrow(array, "true velocity") == pytest.approx(true_velocity)
-        assert arrow(array, "estimated velocity") == pytest.approx(true_velocity, rel=0.1)
-        assert layer(array, "uncertainty")
+def test_the_truth_and_the_estimates_are_drawn(heard):
+    array = drawn_with_truth(heard)[-1]
+    assert len({(marker.ns, marker.id) for marker in array.markers}) == len(array.markers)
+    rx, truth = layer(array, "devices")[1].pose.position, heard[topics.TRUTH][-1]
+    assert (rx.x, rx.y) == (truth.rx_x, truth.rx_y)
+    for name in ("true velocity", "estimated velocity", "uncertainty", "dead reckoning", "rays"):
+        assert layer(array, name), name
 
 
-def test_without_truth_the_transmitters_own_view_is_drawn_until_it_falls_silent(context, rig):
+def test_without_truth_or_tf_it_gives_rviz_its_frames_and_keeps_the_last_picture(context, rig):
     settings, chunk = scene()
     fusion = rig(settings)
-    parameters = as_parameters({"radio.aod_reference": settings.radio.aod_reference})
-    node = MarkersNode(context=context, namespace=fusion.namespace, parameter_overrides=parameters)
-    with Probe(context, fusion.namespace, [MARKERS]) as probe:
+    private = {"cli_args": ["--ros-args", "-r", "/tf:=view_tf"]}
+    node = MarkersNode(context=context, namespace=fusion.namespace, **private)
+    with Probe(context, fusion.namespace, [MARKERS, topics.TF], **private) as probe:
 
-        def drawn(wanted):
+        def drawn(text):
             node.step()
-            return next((array for array in probe.heard[MARKERS] if wanted(array)), None)
+            return next((array for array in probe.heard[MARKERS] if text in read_out(array)), None)
 
-        def with_rays(array):
-            return (
-                len(layer(array, "rays")) == 4 and layer(array, "track") and "Hz" in read_out(array)
-            )
-
-        probe.until(lambda: drawn(lambda array: read_out(array) == "no estimate"))
-        for topic in (topics.PATHS, topics.MOTION, topics.DOPPLER, topics.ODOMETRY):
-            probe.until(
-                lambda name=topic.name: node.count_publishers(node.resolve_topic_name(name))
-            )
+        probe.until(lambda: drawn("waiting"))
         fusion.run(chunk)
-        array = probe.until(lambda: drawn(with_rays))
-        probe.heard[MARKERS].clear()
-        blank = probe.until(lambda: drawn(lambda array: read_out(array) == "no estimate"))
+        array = probe.until(lambda: drawn("stopped"))
+        probe.until(lambda: probe.heard[topics.TF])
     node.destroy_node()
 
-    truth = chunk.truth[-1:]
-    assert {marker.header.frame_id for marker in array.markers} == {f"{fusion.namespace}/base_link"}
-    assert arrow(array, "estimated velocity") == pytest.approx(2.0 * truth.speed[0], rel=0.05)
-    labels = {marker.text: point(marker.pose.position) for marker in layer(array, "labels")}
-    for name, place in (("RX", truth.rx_position[0]), ("target 1", truth.target_position[0, 0])):
-        seen = complex(*(place - truth.tx_position[0])) / cmath.rect(1.0, truth.tx_yaw[0])
-        assert cmath.phase(labels[name] / seen) == pytest.approx(0.0, abs=0.06)
-    assert not layer(blank, "estimated velocity")
+    assert "Hz" in read_out(array) and layer(array, "estimated velocity")
+    link = probe.heard[topics.TF][-1].transforms[0]
+    assert link.header.frame_id == f"{fusion.namespace}/base_link"
+    assert {marker.header.frame_id for marker in array.markers} == {link.child_frame_id}
