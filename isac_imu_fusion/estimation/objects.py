@@ -84,7 +84,7 @@ class ObjectGrouper:
             & ~(excess - excess[:, None] > 2.0 * _OBJECT_SIZE)
             & (np.abs(rate - rate[:, None]) < spread)
         )
-        images = _mirror_images(scene)
+        images = mirror_images(scene)
         if not len(images):
             return agrees
         echo = apart < gate
@@ -101,7 +101,7 @@ class ObjectGrouper:
         return agrees
 
 
-def _mirror_images(scene: SceneEstimate) -> Floats:
+def mirror_images(scene: SceneEstimate) -> Floats:
     """[wall, 3]: the RX's mirror images in upright walls.
 
     A path of length L that leaves at the angle a from the LoS, of length D, has its point at the
