@@ -94,6 +94,18 @@ def test_an_absent_path_gets_no_angle_though_its_neighbours_delay_is_off(absent)
     assert np.abs(np.delete(found.azimuth - AHEAD[0], absent, axis=1)).max() < 0.03
 
 
+def test_paths_at_one_delay_are_told_apart_by_power_or_by_their_past():
+    together, equal = np.array([0.0, 5.3, 5.3, 5.35]) * BIN, np.array([1.0, 0.4, 0.4, 0.1])
+    crossing = sound(PANEL, AHEAD, count=10, delays=together, sizes=equal)
+    found = estimate(crossing, together, equal)
+    assert np.isnan(found.azimuth[:, 1:3]).all()
+    np.testing.assert_allclose(found.azimuth[:, 3], AHEAD[0][3], atol=0.03)
+    estimator, ids = SoundingAngles(RADIO), np.arange(4)
+    estimator.estimate(sound(PANEL, AHEAD, count=1), DELAYS, SIZES**2, ids)
+    found = estimator.estimate(crossing, together, equal**2, ids)
+    assert np.abs(found.azimuth - AHEAD[0]).max() < 0.03
+
+
 def test_damaged_soundings_give_no_angles():
     soundings = sound(PANEL, AHEAD, count=3)
     soundings.channel[0], soundings.channel[1, 5, 5] = 0.0, np.nan

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Complexes, Floats
+from isac_imu_fusion.core.arrays import Complexes, Floats, Ints
 from isac_imu_fusion.core.errors import InputError
 
 _FLAT = 0.02  # wavelengths rms; an array that extends less along an axis is flat
@@ -27,6 +27,7 @@ class Fit(NamedTuple):
     cosines: Floats  # [fit, axis], not yet confined to real directions
     information: Floats  # [fit, axis, axis]: the inverse covariance at unit noise variance
     energy: Floats  # [fit], that the wave explains
+    wave: Complexes  # [fit, port]
 
 
 class Aperture:
@@ -63,7 +64,7 @@ class Aperture:
         self._table = (table.conj().T / np.sqrt(gain.clip(self._least_gain))).astype(np.complex64)
 
     def search(self, signatures: Complexes) -> Floats:
-        """[path, 2, axis]: each signature's best direction on the grid, and its best elsewhere."""
+        """[signature, 2, axis]: each one's best direction on the grid, and its best elsewhere."""
         match = np.abs(signatures.astype(np.complex64) @ self._table)
         best = self._grid[match.argmax(axis=1)]
         distance = (((self._grid - best[:, None]) / self._step) ** 2).sum(axis=2)
@@ -91,7 +92,26 @@ class Aperture:
                 pull = 2.0 * (slopes.conj() @ signatures[..., None]).real
                 change = np.linalg.solve(information, pull)[..., 0]
                 cosines = cosines + change.clip(-self._step, self._step)
-        return Fit(cosines, information, energy)
+        return Fit(cosines, information, energy, amplitude[:, None] * wave)
+
+    def split(self, signatures: Complexes, counts: Ints) -> tuple[Ints, Complexes]:
+        """Each signature as so many plane waves, strongest first, by the RELAX algorithm.
+
+        Gives each wave's signature, and that signature's values less its other waves.
+        """
+        rest, shared = signatures.copy(), np.flatnonzero(counts > 1)
+        rows = [shared[counts[shared] > n] for n in range(counts.max() if len(shared) else 0)]
+        fits = []
+        for own in rows:
+            fits.append(self.fit(rest[own], self.search(rest[own])[:, 0]))
+            rest[own] -= fits[-1].wave
+        for index, own in enumerate(rows):
+            rest[own] += fits[index].wave
+            fits[index] = self.fit(rest[own], fits[index].cosines)
+            rest[own] -= fits[index].wave
+        alone = np.flatnonzero(counts == 1)
+        parts = (rest[own] + fit.wave for own, fit in zip(rows, fits, strict=True))
+        return np.concatenate([alone, *rows]), np.concatenate([signatures[alone], *parts])
 
     def _through_weights(self, elements: Complexes) -> Complexes:
         return elements if self._weights is None else elements @ self._weights.T

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from isac_imu_fusion.core.angles import wrap
-from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.arrays import Bools, Floats
 
 _CALIBRATION = 0.005  # of a cosine: an array is not known to better than about 0.3 deg
 _UNSEEN_SPREAD = 0.2  # of the cosine that a line of elements does not see
 _GRAZING = 0.25  # rad; nearer to a level panel's plane, a path may as well lie on its other side
+_GRAZING_CLUSTER = 0.6  # rad; there, a second ray in the beam can pass for a steep elevation
 _SIGMAS = 2.0  # the spread is probed this far out, as the mapping bends near a panel's plane
 
 
@@ -54,8 +55,11 @@ class Directions:
         units: Floats = vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-30)
         return units
 
-    def angles(self, cosines: Floats, covariance: Floats) -> Floats:
-        """[4, path]: azimuth, elevation and their standard deviations, by sigma points."""
+    def angles(self, cosines: Floats, covariance: Floats, pure: Bools) -> Floats:
+        """[4, path]: azimuth, elevation and their standard deviations, by sigma points.
+
+        A pure path is one plane wave and noise.
+        """
         seen, size = self._seen, len(self._axes)
         centre = np.zeros((len(cosines), 1, size))
         centre[:, 0, :seen] = cosines
@@ -73,5 +77,6 @@ class Directions:
         if not self._has_elevation:
             result[1::2] = np.nan
         elif abs(self._normal[2]) > 0.7:
-            result[1::2, np.abs(points[:, 0] @ self._normal) < _GRAZING] = np.nan
+            grazing = np.abs(result[1]) < np.where(pure, _GRAZING, _GRAZING_CLUSTER)
+            result[1::2, grazing] = np.nan
         return result
