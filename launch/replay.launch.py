@@ -33,7 +33,8 @@ def _actions(given: dict[str, str]) -> list[object]:
     namespace, remappings, bag = options.namespace, options.remappings(), options.path
     parameters = {**changed_settings(settings), "use_sim_time": True}
 
-    played = options.played(held, with_tf=not settings.output.publish_tf)
+    sends_tf = settings.output.publish_tf or settings.output.publish_map_tf
+    played = options.played(held, with_tf=not sends_tf)
     sensors = {n: t for n, t in options.sources().items() if n in played and not t.latched}
     options = replace(options, start_offset=max(options.start_offset, lead_in(bag, sensors)))
     subscriptions = [f"{name}@{options.reader_of(topic)}" for name, topic in sensors.items()]

@@ -171,11 +171,17 @@ def _line(truth: Truth, rows: Estimates) -> str:
 
 def _errors(summary: Summary, node: watcher.WatcherNode, estimator: str) -> str:
     faults = ", ".join(f"{name} {count}" for name, count in node.counts.items())
+    position = summary.target_position_error
+    place = (
+        f"  target   {position:.2f} m from its true position\n" if math.isfinite(position) else ""
+    )
     return (
         f"\nMedian errors of the {estimator} estimator, over {node.frames} frames:\n"
         f"  Doppler  {100 * summary.doppler_error:.2f}%, "
         f"with the truth inside the 95% band {100 * summary.coverage:.0f}% of the time\n"
         f"  speed    {summary.speed_error:.3f} m/s\n"
         f"  heading  {math.degrees(summary.heading_error):.2f} deg\n"
-        f"Lost or rejected: {faults or 'nothing'}"
+        f"{place}Lost or rejected: {faults or 'nothing'}\n"
+        "This is one scene, and --seed draws another. The manual's figures are medians over many, "
+        "which `isac-imu-fusion accuracy` measures."
     )

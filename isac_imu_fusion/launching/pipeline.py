@@ -14,7 +14,7 @@ from typing import Any
 
 from isac_imu_fusion.core.declare import Group, setting
 from isac_imu_fusion.core.errors import SettingsError
-from isac_imu_fusion.core.settings import ESTIMATORS, Settings
+from isac_imu_fusion.core.settings import ESTIMATORS, PLATFORMS, Settings
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.topics import Topic
 from isac_imu_fusion.launching.parameter_files import section_for
@@ -36,6 +36,12 @@ class FusionOptions(Group):
         "", "", f"One of {', '.join(ESTIMATORS)}; left out, the parameter file's or geometric."
     )
     namespace: str = setting("", "", "The namespace of the nodes, topics and frames.")
+    platform: str = setting(
+        "",
+        "",
+        f"One of {', '.join(PLATFORMS)}; left out, the parameter file's or the scenario's. "
+        "fixed needs no IMU.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -46,12 +52,12 @@ class FusionOptions(Group):
             )
 
     def settings(self, base: Settings, changes: Mapping[str, Any] | None = None) -> Settings:
-        """The base, changed by the parameter file, the choice of estimator and `changes`."""
+        """The base, changed by the parameter file, the estimator and platform, and `changes`."""
         values: dict[str, Any] = {}
         if self.params:
             values, _ = section_for(Path(self.params).expanduser(), f"{self.namespace}/fusion")
-        if self.estimator:
-            values["estimator"] = self.estimator
+        chosen = {"estimator": self.estimator, "platform": self.platform}
+        values.update({name: value for name, value in chosen.items() if value})
         return base.updated({**values, **(changes or {})})
 
 
@@ -99,11 +105,11 @@ class SimulatedRun:
     def nodes(self, listeners: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
         """Each node's parameters. All of them wait for `listeners` (see `awaited`)."""
         fusion = {**changed_settings(self.settings), "use_sim_time": self.simulated_time}
-        wait_for = [*awaited("fusion", topics.FUSED), *listeners]
+        wait_for = [*awaited("fusion", with_successors(topics.FUSED)), *listeners]
         names = ["fusion"]
         if self.radio == topics.CHANNEL:
             names.append("frontend")
-            wait_for += awaited("frontend", [topics.CHANNEL])
+            wait_for += awaited("frontend", with_successors([topics.CHANNEL]))
         nodes = {name: in_chain(name, fusion, listeners) for name in names}
         return {**nodes, "simulator": {**self._simulator, "wait_for": ",".join(wait_for)}}
 
@@ -134,7 +140,7 @@ def in_chain(name: str, parameters: Mapping[str, Any], listeners: Iterable[str])
     Each pair of DDS processes finds each other on its own, at times seconds after the other pairs.
     So it is not enough that the source sees the listeners.
     """
-    downstream = awaited("fusion", [topics.PATHS]) if name == "frontend" else []
+    downstream = awaited("fusion", with_successors([topics.PATHS])) if name == "frontend" else []
     entries = [parameters.get("output.wait_for", ""), *downstream, *listeners]
     return {**parameters, "output.wait_for": ",".join(filter(None, entries))}
 

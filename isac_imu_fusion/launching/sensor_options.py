@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 from isac_imu_fusion.core.declare import setting
-from isac_imu_fusion.core.settings import PLATFORMS, Settings
+from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.topics import Topic
 from isac_imu_fusion.launching.pipeline import FusionOptions, with_successors
@@ -23,15 +22,6 @@ class SensorOptions(FusionOptions):
     imu_topic: str = setting(topics.IMU.name, "", "The IMU's sensor_msgs/Imu.")
     magnetic_topic: str = setting(topics.MAGNETIC.name, "", "MagneticField, for the boot fix.")
     gnss_topic: str = setting(topics.GNSS.name, "", "TwistStamped in ENU, for the boot fix.")
-    platform: str = setting(
-        "",
-        "",
-        f"One of {', '.join(PLATFORMS)}; left out, the parameter file's. fixed needs no IMU.",
-    )
-
-    def settings(self, base: Settings, changes: Mapping[str, Any] | None = None) -> Settings:
-        chosen = {"platform": self.platform} if self.platform else {}
-        return super().settings(base, {**chosen, **(changes or {})})
 
     def wants_frontend(self, settings: Settings, given: Collection[str]) -> bool:
         """As told; else for a named channel topic, or a fixed TX without a named paths topic."""

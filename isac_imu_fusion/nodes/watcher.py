@@ -16,7 +16,10 @@ from isac_imu_fusion.nodes.base import SteppedNode
 from isac_imu_fusion.nodes.inbox import Inbox
 
 NAME = "watcher"
-TOPICS = (topics.TRUTH, topics.MOTION, topics.DOPPLER, topics.TWIST_WITH_COVARIANCE)
+TOPICS = (
+    topics.TRUTH_V2,
+    *(topics.MOTION, topics.DOPPLER, topics.TWIST_WITH_COVARIANCE, topics.TARGET_PATHS),
+)
 
 _HOLD_NS = 300_000_000  # one frame's messages come on several topics, and not all at once
 

@@ -6,9 +6,11 @@ import pytest
 import yaml
 
 from isac_imu_fusion.core.errors import InputError
+from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.launching.replay_options import ReplayOptions
 from isac_imu_fusion.launching.rosbag_commands import rosbag2_play, rosbag2_record
+from isac_imu_fusion.launching.sensor_options import SensorOptions
 
 
 def types_of(listed, namespace=""):
@@ -61,3 +63,35 @@ def test_rosbag2_gets_just_our_topics_with_deep_queues(tmp_path):
     for name in ("record_qos.yaml", "play_qos.yaml"):
         profiles = yaml.safe_load((tmp_path / name).read_text())
         assert list(profiles) == ["/imu/data"] and profiles["/imu/data"]["depth"] >= 1000
+
+
+def test_a_radio_that_sent_only_the_newer_type_is_found_and_played():
+    types = {"/sdr/csi/v2": topics.CHANNEL_V2.type, "/xsens": topics.IMU.type}
+    options = completed(types)
+    assert options.frontend and ("channel", "/sdr/csi") in options.remappings()
+    assert set(options.played(types, with_tf=True)) == set(types)
+    assert options.reader_of(topics.CHANNEL_V2) == "frontend"
+
+
+def test_a_bag_without_an_imu_needs_a_fixed_platform():
+    types = types_of([topics.CHANNEL])
+    options = completed(types)
+    with pytest.raises(InputError, match="platform:=fixed"):
+        options.check_imu(types, options.settings(Settings()))
+    options = completed(types, platform="fixed")
+    options.check_imu(types, options.settings(Settings()))
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted"),
+    [
+        ({}, False),
+        ({"channel_topic": "csi"}, True),
+        ({"platform": "fixed"}, True),
+        ({"platform": "fixed", "paths_topic": "paths"}, False),
+        ({"platform": "fixed", "frontend": "false"}, False),
+    ],
+)
+def test_a_bench_test_gets_the_front_end_unless_it_has_paths(given, wanted):
+    options = SensorOptions(**given)
+    assert options.wants_frontend(options.settings(Settings()), given) == wanted

@@ -43,4 +43,5 @@ def test_each_node_subscribes_only_once_it_is_listened_to(context):
 
 def test_a_users_own_listeners_are_awaited_too():
     parameters = in_chain("frontend", {"output.wait_for": "paths@mine"}, ["motion@recorder"])
-    assert parameters == {"output.wait_for": "paths@mine,paths@fusion,motion@recorder"}
+    entries = "paths@mine,paths@fusion,paths/v2@fusion,motion@recorder"
+    assert parameters == {"output.wait_for": entries}
