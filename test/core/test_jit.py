@@ -48,3 +48,12 @@ def test_a_cache_that_cannot_be_made_falls_back_to_a_temporary_one(own_cache, mo
     monkeypatch.setenv("XDG_CACHE_HOME", str(own_cache / "file"))
     monkeypatch.setattr("tempfile.tempdir", str(own_cache))
     assert Path(jit.cache_folder()).is_dir()
+
+
+def test_another_processor_has_a_cache_of_its_own(own_cache, monkeypatch):
+    folders = {jit.cache_folder()}
+    monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "another")
+    folders.add(jit.cache_folder.__wrapped__())
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    folders.add(jit.cache_folder.__wrapped__())
+    assert len(folders) == 3

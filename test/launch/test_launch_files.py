@@ -5,14 +5,15 @@ import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS 2 install")
 
 import live
+from launches import CHECKOUT, ESTIMATES, HEARD, PATIENT, command, finished
 
+from isac_imu_fusion.cli.main import main
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.params import settings_path
 from isac_imu_fusion.launching.rosbag_commands import topics_in
@@ -24,48 +25,13 @@ pytestmark = [
     pytest.mark.skipif(not shutil.which("ros2"), reason="no ros2 command"),
 ]
 
-CHECKOUT = Path(__file__).resolve().parents[2]
-ESTIMATES = (topics.MOTION, topics.DOPPLER)
-PATIENT = "output.max_wait:=3600"  # keeps a busy machine from shedding frames
-HEARD = "output.wait_for:=motion@probe,doppler@probe"  # or the probe may miss the first estimates
-
-
-def command(name, *words, **arguments):
-    assignments = (f"{key}:={value}" for key, value in arguments.items())
-    return ["ros2", "launch", str(CHECKOUT / "launch" / f"{name}.launch.py"), *words, *assignments]
-
-
-def finished(name, *words, **arguments):
-    result = subprocess.run(
-        command(name, *words, **arguments),
-        capture_output=True,
-        text=True,
-        check=False,
-        timeout=live.PATIENCE,
-    )
-    return result.returncode, result.stdout + result.stderr
-
-
-@pytest.fixture
-def processes(tmp_path):
-    with live.Processes(tmp_path) as started:
-        yield started
-
-
-@pytest.fixture
-def probe():
-    with (
-        live.ros_context() as context,
-        live.Probe(context, live.fresh_namespace(), ESTIMATES) as made,
-    ):
-        yield made
-
 
 def test_show_args_describes_every_scenario_option():
     code, output = finished("simulation", "--show-args")
     assert code == 0 and "long_outages" in output
     for name, spec in Scenario.specs().items():
         assert f"'{name}':" in output and spec.description in output
+    assert "(default: 'smartphone')" in output and "(default: 'geometric')" in output
 
 
 @pytest.mark.parametrize(
@@ -103,6 +69,17 @@ def test_a_recorded_run_replays_to_the_same_estimates(probe, tmp_path):
     assert "estimator: reference" in settings_path(bag).read_text()
     assert topics_in(new_bag) == topics_in(bag)
     live.assert_same_estimates(*results)
+
+
+def test_a_start_offset_keeps_the_mounting(tmp_path):
+    pytest.importorskip("rosbags")
+    bag, new_bag = tmp_path / "bag", tmp_path / "new_bag"
+    simulate = ["simulate", "-o", str(bag), "--format", "mcap", "--duration", "0.5"]
+    assert main([*simulate, "--imu-mount-rpy", "3.14,0,0"]) == 0
+    run = {"bag": bag, "start_offset": 0.5, "record": "true", "new_bag": new_bag}
+    code, output = finished("replay", PATIENT, **run)
+    assert code == 0 and "silent" not in output, output
+    assert topics.TF_STATIC.name in topics_in(new_bag)
 
 
 def test_the_waveform_radio_adds_the_front_end(probe):
