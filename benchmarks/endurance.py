@@ -8,7 +8,7 @@ from harness import Run
 
 def measure(options: argparse.Namespace) -> list[Figure]:
     """Growth counts from a tenth of the way, when the middleware's queues have filled."""
-    with Run({"duration": options.seconds}, time_scale=options.time_scale) as run:
+    with Run(options) as run:
         run.to_end()
     figures = [Figure("real-time factor", run.pace()), *run.losses(), *run.accuracy()]
     figures.append(Figure("worst 10 s, median error, %", 100 * run.summary().worst_stretch))

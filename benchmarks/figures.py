@@ -45,6 +45,10 @@ def main(
     parser.add_argument("--seconds", type=float, default=seconds, help="default: %(default)g")
     parser.add_argument("--time-scale", type=float, default=1.0, help="below 1 for a busy machine")
     parser.add_argument("--no-numba", action="store_true", help="run the filter interpreted")
+    parser.add_argument("--scenario", default="default", help="a ready scenario or a YAML file")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="OPTION=VALUE", help="change the scenario"
+    )
     options = parser.parse_args()
     if options.no_numba:
         os.environ[DISABLE_VARIABLE] = "1"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import os
 import time
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,7 @@ from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.evaluation.metrics import Summary
+from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.results import Decimator
 from isac_imu_fusion.launching.children import Children, node_command
 from isac_imu_fusion.launching.pipeline import SimulatedRun, SimulationOptions, awaited
@@ -39,21 +41,30 @@ class Usage(NamedTuple):
 class Run:
     """A simulated run as separate processes, with a watcher in this one.
 
-    Unless `paced`, the simulator keeps to the clock whether or not the other nodes keep up.
+    Unless `paced`, the simulator keeps to the clock whether or not the other nodes keep up. With
+    `tapped`, it waits for a `Tap` on `radio`.
     """
 
     def __init__(
         self,
-        overrides: Mapping[str, Any],
+        options: argparse.Namespace,
+        overrides: Mapping[str, Any] | None = None,
         namespace: str = "",
         *,
-        time_scale: float = 1.0,
         paced: bool = False,
-        listeners: Sequence[str] = (),
+        tapped: bool = False,
     ) -> None:
-        options = SimulationOptions(namespace=namespace, time_scale=time_scale)
-        self.plan = SimulatedRun("default", overrides, options)
-        self.nodes = self.plan.nodes([*awaited(watcher.NAME, watcher.TOPICS), *listeners])
+        given = dict(change.partition("=")[::2] for change in options.set)
+        self.plan = SimulatedRun(
+            options.scenario,
+            {"duration": options.seconds, **(overrides or {}), **given},
+            SimulationOptions(namespace=namespace, time_scale=options.time_scale),
+        )
+        # The radio's topic that the nodes read: with both, they drop the first.
+        extended = self.plan.scenario.extended_radio
+        self.radio = topics.SUCCESSOR[self.plan.radio] if extended else self.plan.radio
+        heard = [*watcher.TOPICS, *([self.radio] if tapped else [])]
+        self.nodes = self.plan.nodes(awaited(watcher.NAME, heard))
         if not paced:
             self.nodes["simulator"]["max_lead"] = 0.0
         self.namespace = namespace
@@ -115,6 +126,7 @@ class Run:
         return [
             Figure("median Doppler error, %", 100 * summary.doppler_error),
             Figure("coverage", summary.coverage),
+            Figure("median target position error, m", summary.target_position_error),
         ]
 
     def losses(self) -> list[Figure]:
@@ -147,6 +159,8 @@ class Run:
 
     def difference_from_offline(self) -> Figure:
         """The largest difference in Doppler between the node and the same stream run offline."""
+        if self.plan.radio == topics.CHANNEL:
+            raise FusionError("this benchmark needs radio=paths; run `waveform` for channels")
         stream, parts = FusionStream(self.plan.settings), []
         for chunk in self._simulator().chunks():
             stream.add_imu(chunk.imu)

@@ -11,10 +11,9 @@ from isac_imu_fusion.io.messages import topics
 
 
 def measure(options: argparse.Namespace) -> list[Figure]:
-    """Every estimate of the default scenario counts, the first ones too."""
-    scenario = {"duration": options.seconds}
-    with Run(scenario, time_scale=options.time_scale, listeners=["paths@watcher"]) as run:
-        taps = Tap(run.watcher, topics.PATHS), Tap(run.watcher, topics.DOPPLER)
+    """Every estimate counts, the first ones too."""
+    with Run(options, tapped=True) as run:
+        taps = Tap(run.watcher, run.radio), Tap(run.watcher, topics.DOPPLER)
         run.start()
         while run.step():
             for tap in taps:

@@ -8,10 +8,9 @@ from harness import Run
 
 def measure(options: argparse.Namespace) -> list[Figure]:
     """Equality with each scene's offline result shows that nothing crosses over."""
-    scale, seconds = options.time_scale, options.seconds
     with (
-        Run({"duration": seconds, "seed": 1}, "tx1", time_scale=scale) as first,
-        Run({"duration": seconds, "seed": 2}, "tx2", time_scale=scale) as second,
+        Run(options, {"seed": 1}, "tx1") as first,
+        Run(options, {"seed": 2}, "tx2") as second,
     ):
         first.start()
         second.start()

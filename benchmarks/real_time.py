@@ -1,4 +1,4 @@
-"""The default scenario in real time: nothing is lost, and the numbers equal the offline ones."""
+"""A scenario in real time: nothing is lost, and the numbers equal the offline ones."""
 
 import argparse
 
@@ -8,7 +8,7 @@ from harness import Run
 
 def measure(options: argparse.Namespace) -> list[Figure]:
     """8 kHz frames and a 1 kHz IMU, through two processes."""
-    with Run({"duration": options.seconds}, time_scale=options.time_scale) as run:
+    with Run(options) as run:
         run.to_end()
     pace = Figure("real-time factor", run.pace(), at_least=0.99 * options.time_scale)
     return [pace, *run.losses(), run.difference_from_offline(), *run.load(), *run.accuracy()]

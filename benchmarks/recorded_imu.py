@@ -21,8 +21,8 @@ def measure(options: argparse.Namespace) -> list[Figure]:
     folder = Path(data, "imu", "rtk_car_parking")
     if not folder.is_dir():
         raise InputError(f"{folder} does not exist; set ISAC_IMU_FUSION_DATA to the data's folder")
-    scenario = {"recording": str(folder), "imu_mount_rpy": _MOUNT_RPY, "duration": options.seconds}
-    with Run(scenario, time_scale=options.time_scale, paced=True) as run:
+    scenario = {"recording": str(folder), "imu_mount_rpy": _MOUNT_RPY}
+    with Run(options, scenario, paced=True) as run:
         run.to_end()
     speed = Figure("median speed error, m/s", run.summary().speed_error)
     return [*run.accuracy(), speed, *run.losses(), run.difference_from_offline()]

@@ -19,8 +19,8 @@ _STREAK = 50  # estimates in a row, which is half a second
 def measure(options: argparse.Namespace) -> list[Figure]:
     """Each node is killed with SIGKILL after it has given estimates for `--seconds`."""
     figures = []
-    with Run({"duration": 0.0}, time_scale=options.time_scale) as run:
-        run.nodes["simulator"]["wait_for"] = "imu/data@fusion,truth@watcher"
+    with Run(options, {"duration": 0.0}) as run:
+        run.nodes["simulator"]["wait_for"] = "imu/data@fusion,truth/v2@watcher"
         run.start()
         _estimated_stretch(run, 0, options.seconds)
         for victim in ("fusion", "simulator"):

@@ -33,9 +33,8 @@ table ip loss {
 
 def measure(options: argparse.Namespace, other_host: list[str]) -> list[Figure]:
     """This process is on the fusion node's host."""
-    scenario = {"duration": options.seconds}
-    with Run(scenario, time_scale=options.time_scale, listeners=["paths@watcher"]) as run:
-        taps = Tap(run.watcher, topics.PATHS), Tap(run.watcher, topics.DOPPLER)
+    with Run(options, tapped=True) as run:
+        taps = Tap(run.watcher, run.radio), Tap(run.watcher, topics.DOPPLER)
         run.start("fusion")
         run.start("simulator", prefix=other_host)
         while run.step():

@@ -10,10 +10,11 @@ _FLAT_OUT = 10.0
 
 def measure(options: argparse.Namespace) -> list[Figure]:
     """The simulator runs as fast as the estimates follow it, whatever the time scale."""
-    scenario = {"duration": options.seconds, "radio": "waveform"}
-    with Run(scenario, time_scale=_FLAT_OUT, paced=True) as run:
+    options.time_scale = _FLAT_OUT
+    with Run(options, {"radio": "waveform"}, paced=True) as run:
         run.to_end()
-    return [Figure("real-time factor", run.pace()), *run.losses(), *run.load(), *run.accuracy()]
+    pace = Figure("real-time factor", run.pace(), at_least=1.0)
+    return [pace, *run.losses(), *run.load(), *run.accuracy()]
 
 
 if __name__ == "__main__":
