@@ -6,10 +6,10 @@ A group of settings is a frozen dataclass that derives from `Group`, and whose f
 
 from __future__ import annotations
 
-import difflib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
+from difflib import SequenceMatcher
 from numbers import Real
 from typing import Any, TypeVar, cast
 
@@ -165,5 +165,6 @@ def _flatten(mapping: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 def _unknown(name: str, known: list[str]) -> str:
     misplaced = [key for key in known if key.rpartition(".")[2] == name.rpartition(".")[2]]
-    nearest = difflib.get_close_matches(name[:100], misplaced or known, n=1, cutoff=0.0)
-    return f"unknown setting {name!r}; the nearest is {nearest[0]!r}"
+    likeness = {key: SequenceMatcher(None, key, name[:100]).ratio() for key in misplaced or known}
+    nearest = [repr(key) for key, ratio in likeness.items() if ratio == max(likeness.values())]
+    return f"unknown setting {name!r}; the nearest is {' or '.join(nearest[:3])}"

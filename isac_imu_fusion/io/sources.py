@@ -106,7 +106,9 @@ class Inputs:
     @property
     def paths(self) -> list[Path]:
         """The files and bags that are read."""
-        return [source.path for source in self.sources.values()]
+        calibration = self.settings.frontend.calibration if "channel" in self.sources else ""
+        further = [Path(calibration).expanduser()] if calibration else []
+        return [*(source.path for source in self.sources.values()), *further]
 
     @property
     def radio(self) -> Source | None:
@@ -266,15 +268,16 @@ class Inputs:
         return topic
 
     def _extracted(self) -> Iterator[Frames]:
-        from isac_imu_fusion.radio.frontend import FrontEnd, describe_faults
+        from isac_imu_fusion.io.channels.calibration import read_calibration
+        from isac_imu_fusion.radio.frontend import FrontEnd
 
-        front_end = FrontEnd(self.settings)
+        front_end = FrontEnd(self.settings, read_calibration(self.settings))
         for batch in self.channel():
             if len(frames := front_end.process(batch)):
                 yield frames
         if len(frames := front_end.finish()):
             yield frames
-        self.log.notes.update(describe_faults(front_end.counts()))
+        self.log.notes.update(front_end.faults())
 
 
 def _frame_id(source: Source | None) -> str:

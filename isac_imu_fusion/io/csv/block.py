@@ -91,6 +91,10 @@ def _values(series: Any, column: Column) -> NDArray[Any]:
     if column.kind == "float":
         return np.asarray(series.to_numpy(writable=True))
     if column.kind == "word":
+        with suppress(polars().exceptions.PolarsError):
+            if not series.null_count():
+                known = series.cast(polars().Enum(list(column.words))).to_physical().to_numpy()
+                return np.asarray(np.take(list(column.words.values()), known), np.int64)
         series = series.fill_null("")
         if len(words := series.unique()) > _MOST_WORDS:
             raise ValueError

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,9 +30,8 @@ from isac_imu_fusion.io.path_classes import PathClasses
 Record = TypeVar("Record")
 _Columns = dict[str, Cells]
 
-LONG_FILE_CELLS = 250_000  # which plain Python prints in the time that importing Polars takes
-
 _ROWS_AT_ONCE = 8192
+_CELLS_AT_ONCE = 400_000  # with fewer, the cost of each call into Polars dominates
 _KINDS = [kind.name.lower() for kind in PathKind]
 _STATUSES = [status.name.lower() for status in Status]
 
@@ -54,26 +53,48 @@ def csv_writer(
         optional_columns = OPTIONAL_PATHS if optional_columns else ()
     left_out = set(OPTIONAL_PATHS) - set(optional_columns)
     with atomic_output(path, force=force) as temporary, temporary.open("ab") as file:
-        cell_count = 0
-
-        def write_header(names: Sequence[str]) -> None:
-            file.write((",".join(n for n in names if n not in left_out) + "\n").encode())
+        lines = _Lines(file)
 
         def write(record: Any) -> None:
-            nonlocal cell_count
             for start in range(0, len(record), _ROWS_AT_ONCE):
                 columns = to_columns(record[start : start + _ROWS_AT_ONCE])
-                if not (row_count := len(columns["t"].values)):
-                    continue
-                if not cell_count:
-                    write_header(list(columns))
-                kept = [cells for name, cells in columns.items() if name not in left_out]
-                cell_count += row_count * len(kept)
-                file.write(rows(kept, long_file=cell_count > LONG_FILE_CELLS))
+                lines.add({name: cells for name, cells in columns.items() if name not in left_out})
 
         yield write
-        if not cell_count:
-            write_header(["t", *header])
+        lines.flush()
+        lines.start(name for name in ("t", *header) if name not in left_out)
+
+
+class _Lines:
+    """A file's header and rows. The rows wait until there are enough to print them fast."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._started = self._long = False
+        self._waiting: list[list[Cells]] = []
+        self._cell_count = 0
+
+    def start(self, names: Iterable[str]) -> None:
+        if not self._started:
+            self._file.write((",".join(names) + "\n").encode())
+        self._started = True
+
+    def add(self, columns: _Columns) -> None:
+        self.start(columns)
+        self._waiting.append([c._replace(values=c.values.copy()) for c in columns.values()])
+        self._cell_count += len(columns) * len(columns["t"].values)
+        if self._cell_count >= _CELLS_AT_ONCE:
+            self._long = True
+            self.flush()
+
+    def flush(self) -> None:
+        columns = [
+            parts[0]._replace(values=np.concatenate([part.values for part in parts]))
+            for parts in zip(*self._waiting, strict=True)
+        ]
+        if self._cell_count:
+            self._file.write(rows(columns, long_file=self._long))
+        self._waiting, self._cell_count = [], 0
 
 
 def _paths(frames: Frames) -> _Columns:
