@@ -1,5 +1,6 @@
 """The simulator and fusion nodes as processes, with the checks of the launch tests."""
 
+import math
 import signal
 import subprocess
 import sys
@@ -7,20 +8,23 @@ import sys
 import numpy as np
 import pytest
 import switches
-from live import Probe, assert_same_estimates, fresh_namespace, offline, wait_until
+from live import Probe, as_parameters, assert_same_estimates, fresh_namespace, offline, wait_until
+from rig import scene
+from std_srvs.srv import Trigger
 
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.sensors import header_ns
 from isac_imu_fusion.launching.children import node_command
 from isac_imu_fusion.launching.pipeline import SimulatedRun, SimulationOptions, awaited
+from isac_imu_fusion.nodes import simulator
 from isac_imu_fusion.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.ros
 
 
-def start(processes, run, namespace, listened, **simulator):
+def start(processes, run, namespace, listened, **changes):
     nodes = run.nodes(awaited("probe", listened))
-    nodes["simulator"].update(simulator)
+    nodes["simulator"].update(changes)
     for name, parameters in nodes.items():
         patient = {"output.max_wait": 3600.0} if name == "fusion" else {}
         processes.start(name, node_command(name, {**parameters, **patient}, namespace))
@@ -40,6 +44,26 @@ def test_switches_work_at_run_time_and_ctrl_c_is_clean(processes):
         process.send_signal(signal.SIGINT)  # as under a launcher
     codes = [process.wait() for process in processes.processes.values()]
     switches.check_clean_exit(codes, processes.output("fusion") + processes.output("simulator"))
+
+
+def test_a_reset_does_not_stall_a_paced_simulator(context, rig, monkeypatch):
+    monkeypatch.setattr(simulator, "_PATIENCE", math.inf)
+    fusion = rig(scene()[0], sensors=[])
+    options = {"duration": 0.0, "max_lead": 0.1, "publish_clock": False, "frame_period": 0.001}
+    options.update(wait_for="paths@fusion,paths/v2@fusion,imu/data@fusion")
+    private = ["--ros-args", "-r", "/tf:=true_tf", "-r", "/tf_static:=true_tf_static"]
+    node = simulator.SimulatorNode(
+        context=context,
+        namespace=fusion.namespace,
+        cli_args=private,
+        parameter_overrides=as_parameters(options),
+    )
+    motions = fusion.heard[topics.MOTION]
+    fusion.until(lambda: node.step() or motions)
+    assert fusion.call(Trigger, "fusion/reset", Trigger.Request()).success
+    before_ns = header_ns(motions[-1])
+    fusion.until(lambda: node.step() or header_ns(motions[-1]) > before_ns + 600_000_000)
+    node.destroy_node()
 
 
 def test_a_scaled_run_is_complete_equals_offline_and_has_one_tf_tree(context, processes, tmp_path):
