@@ -48,9 +48,9 @@ def test_switches_work_at_run_time_and_ctrl_c_is_clean(processes):
 
 def test_a_reset_does_not_stall_a_paced_simulator(context, rig, monkeypatch):
     monkeypatch.setattr(simulator, "_PATIENCE", math.inf)
-    fusion = rig(scene()[0], sensors=[])
+    fusion = rig(scene(with_initial=False)[0], sensors=[])  # it waits for a new boot fix
     options = {"duration": 0.0, "max_lead": 0.1, "publish_clock": False, "frame_period": 0.001}
-    options.update(wait_for="paths@fusion,paths/v2@fusion,imu/data@fusion")
+    options.update(wait_for=",".join(awaited("fusion", topics.FUSED)))
     private = ["--ros-args", "-r", "/tf:=true_tf", "-r", "/tf_static:=true_tf_static"]
     node = simulator.SimulatorNode(
         context=context,
