@@ -218,6 +218,14 @@ def test_a_second_decimal_mark_is_taken_where_it_cannot_group_thousands(path):
     assert (frames.phase[-1], frames.aod[-1]) == (1.2345, 0.123)
 
 
+def test_a_file_of_nothing_but_blank_lines_is_not_read_to_its_end(path, monkeypatch):
+    monkeypatch.setattr(csv_table, "BLOCK_CHARACTERS", 1000)
+    monkeypatch.setattr(csv_table, "_MOST_IDLE_LINES", 5000)
+    path.write_text(HEADER + ROWS + "\n" * 10_000)
+    with pytest.raises(InputError, match="line 4: more than 5000 lines without a usable row"):
+        list(read_paths(path))
+
+
 def test_a_missing_file_is_named(path):
     with pytest.raises(InputError, match="cannot read .*data.csv: No such file"):
         list(read_imu(path))

@@ -13,7 +13,7 @@ from isac_imu_fusion.io.csv import formatting as csv_format
 from isac_imu_fusion.io.csv import table as csv_table
 from isac_imu_fusion.io.csv.block import read_block, read_long_block
 from isac_imu_fusion.io.csv.cells import Column
-from isac_imu_fusion.io.csv.library import polars
+from isac_imu_fusion.io.csv.optional_polars import polars
 from isac_imu_fusion.io.csv.readers import read_paths
 from isac_imu_fusion.io.csv.writers import csv_writer
 from isac_imu_fusion.io.params import format_settings, load_settings

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from isac_imu_fusion.core.errors import FusionError, InputError
 from isac_imu_fusion.core.text import printable
 from isac_imu_fusion.io.bags.files import is_bag, storage_files
-from isac_imu_fusion.io.bags.types import Codec, require_rosbags
+from isac_imu_fusion.io.bags.types import MessageDecoder, require_rosbags
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.topics import Topic
 from isac_imu_fusion.io.read_log import ReadLog
@@ -111,9 +111,9 @@ class BagReader:
         """Each message's topic, receive time and CDR bytes, in the order of receipt."""
         for storage, connections in self._selected(names):
             with _reading(storage.path):
-                codecs = {c.id: Codec(c, ros1=True) for c in connections if storage.ros1}
+                decoders = {c.id: MessageDecoder(c, ros1=True) for c in connections if storage.ros1}
                 for connection, time_ns, data in storage.messages(connections, start_ns):
-                    cdr = codecs[connection.id].to_cdr(data) if codecs else data
+                    cdr = decoders[connection.id].to_cdr(data) if decoders else data
                     yield connection.topic, time_ns, cdr
 
     def messages(
@@ -122,10 +122,10 @@ class BagReader:
         """Like `raw`, with message objects. Given a log, undecodable ones are skipped into it."""
         for storage, connections in self._selected(names):
             with _reading(storage.path):
-                codecs = {c.id: Codec(c, storage.ros1) for c in connections}
+                decoders = {c.id: MessageDecoder(c, storage.ros1) for c in connections}
                 for connection, time_ns, data in storage.messages(connections, None):
                     try:
-                        message = codecs[connection.id].decode(data)
+                        message = decoders[connection.id].decode(data)
                     except Exception as error:  # bad bytes raise whatever they happen to break
                         text = f"{storage.path}: a message on {connection.topic} is damaged"
                         if log is None:

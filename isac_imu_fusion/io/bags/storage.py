@@ -33,6 +33,7 @@ _MCAP_RECORD = struct.Struct("<BQ")
 _MCAP_DATA_RECORDS = {1, 3, 4, 5, 6, 7, 9, 12}
 _ROS2_PROFILE = b"\x04\0\0\0ros2"
 _LARGEST_MESSAGE = 1 << 28  # bytes, unpacked
+_HIGHEST_RATIO = 5000
 _LARGEST_CHUNK = 1 << 30
 _SQLITE_LOGS = ("-wal", "-journal")
 
@@ -45,15 +46,14 @@ class Storage:
         self._reader: Any
         kind = storage_kind(path)
         if kind == "zstd":
-            with _zstd.open(path) as packed, (path := self._scratch()).open("wb") as unpacked:
-                shutil.copyfileobj(packed, unpacked)
+            path = self._unpacked_file(path)
             kind = storage_kind(path)
         self.ros1 = kind == "ros1"
         if kind == "mcap":
             with tolerant_mcap_reading():
                 self._open_mcap(path, notes)
         elif kind == "sqlite3":
-            self._open(SqliteFile(self._settled(path)))
+            self._open(SqliteFile(self._recovered(path)))
         elif kind == "ros1":
             self._open(Ros1Reader(path))
         elif path.stat().st_size:
@@ -89,9 +89,22 @@ class Storage:
                 indexed = reader.chunks and all(c.message_index_length for c in reader.chunks)
                 read = reader.messages if indexed else reader.messages_scan
             for connection, time_ns, data in read(connections, start_ns):
-                yield connection, time_ns, self._unpacked(data) if data[:4] == ZSTD_MAGIC else data
+                yield (
+                    connection,
+                    time_ns,
+                    self._unpacked_message(data) if data[:4] == ZSTD_MAGIC else data,
+                )
 
-    def _unpacked(self, data: bytes) -> bytes:
+    def _unpacked_file(self, path: Path) -> Path:
+        limit = max(_LARGEST_MESSAGE, _HIGHEST_RATIO * path.stat().st_size)
+        with _zstd.open(path) as packed, (scratch := self._scratch()).open("wb") as unpacked:
+            while part := packed.read(1 << 20):
+                unpacked.write(part)
+                if unpacked.tell() > limit:
+                    raise InputError(f"{path} unpacks to over {_HIGHEST_RATIO} times its size")
+        return scratch
+
+    def _unpacked_message(self, data: bytes) -> bytes:
         decompressor = _zstd.ZstdDecompressor()
         message: bytes = decompressor.decompress(data, _LARGEST_MESSAGE)
         if len(message) >= _LARGEST_MESSAGE:
@@ -136,7 +149,7 @@ class Storage:
             f"the {sum(counts.values())} messages before the cut are read"
         )
 
-    def _settled(self, path: Path) -> Path:
+    def _recovered(self, path: Path) -> Path:
         """The database, or a copy in which an unfinished transaction has been resolved."""
         logs = [end for end in _SQLITE_LOGS if _size(Path(f"{path}{end}"))]
         if not logs:

@@ -46,7 +46,7 @@ def serialize(message_type: str, fields: Mapping[str, Any]) -> bytes:
     return bytes(typestore().serialize_cdr(_builder(message_type)(fields), message_type))
 
 
-class Codec:
+class MessageDecoder:
     """Reads one topic's messages, by the bag's own definition if it has one."""
 
     def __init__(self, connection: Connection, ros1: bool) -> None:

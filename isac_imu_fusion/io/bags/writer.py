@@ -39,7 +39,7 @@ class BagWriter:
         recording: bool = False,
     ) -> None:
         self._types = typestore()
-        from isac_imu_fusion.io.bags.library import FlushingWriter
+        from isac_imu_fusion.io.bags.flushing_writer import FlushingWriter
 
         self.path = Path(path)
         self.count = 0
@@ -85,7 +85,7 @@ class BagWriter:
         self, name: str, message_type: str, latched: bool = False, best_effort: bool = False
     ) -> None:
         """Declare a topic, unless that has been done."""
-        from isac_imu_fusion.io.bags.library import offered_qos
+        from isac_imu_fusion.io.bags.flushing_writer import offered_qos
 
         if name in self._connections:
             return

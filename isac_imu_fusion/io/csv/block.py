@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.io.csv.cells import MAX_SECONDS, Column
-from isac_imu_fusion.io.csv.library import polars
+from isac_imu_fusion.io.csv.optional_polars import polars
 
 _MOST_WORDS = 64
 _LARGEST = 0.99e9 * MAX_SECONDS

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.units import NS_PER_S
-from isac_imu_fusion.io.csv.library import polars
+from isac_imu_fusion.io.csv.optional_polars import polars
 
 DECIMALS = 9
 LARGEST_FIXED = 1e9

@@ -16,6 +16,7 @@ MAX_LINE_LENGTH = 100_000
 MAX_TITLE_LINES = 100
 
 _SAMPLE_LINES = 50
+_HEAD_CHARACTERS = 3 * MAX_LINE_LENGTH  # bounds the search for a header among long lines
 _LONGEST_QUOTE = 500
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _UNIT_AT_END = re.compile(r"([^\[(]*)[\[(](.*)[\])]")
@@ -52,7 +53,11 @@ class TableText:
     def __init__(self, path: Path, text: TextIO) -> None:
         self.path, self._text = path, text
         self._ahead = io.StringIO()
-        self._head = [self.read_line(n + 1) for n in range(MAX_TITLE_LINES + 1 + _SAMPLE_LINES)]
+        self._head: list[str] = []
+        size = 0
+        while len(self._head) <= MAX_TITLE_LINES + _SAMPLE_LINES and size < _HEAD_CHARACTERS:
+            self._head.append(self.read_line(len(self._head) + 1))
+            size += len(self._head[-1])
 
     @property
     def empty(self) -> bool:
@@ -76,7 +81,8 @@ class TableText:
 
     def with_units_below(self, header: Line) -> Line:
         """The header with the units in its cells, if the next line is a row of them."""
-        below = next(split(self._head[header.number : header.number + 1], header.delimiter))[1]
+        following = "".join(self._head[header.number : header.number + 1]).replace("\0", "")
+        below = next(split([following], header.delimiter))[1]
         if len(below) != len(header.cells) or any(map(is_number, below)):
             return header
         pairs = zip(header.cells, (unit.strip(" \t()[]") for unit in below), strict=True)

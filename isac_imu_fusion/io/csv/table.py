@@ -31,6 +31,7 @@ BLOCK_CHARACTERS = 1 << 20
 LONG_FILE_BYTES = 2_000_000  # for a shorter file, importing Polars does not pay
 
 _HOPELESS_LINES = 1000
+_MOST_IDLE_LINES = 1_000_000  # a small gzip file can hold billions of blank ones
 _MOST_CUT_OFF = 0.01  # of the lines; with more, the header is what is wrong
 _PLAIN_QUOTES = re.compile(r'"([\w.+-]*)"')
 
@@ -58,16 +59,21 @@ def read_table(
                 layout.found[position] = extra
         long = not file.seekable() or size >= LONG_FILE_BYTES
         parser = _Parser(path, layout, log, long)
-        rows = 0
+        rows, last_row = 0, layout.header_line
         while block := _whole_lines(text, parser.line):
             table = parser.parse(block)
             if size:
                 log.progress(file.tell() / size)
             if len(table[LINE]):
-                rows += len(table[LINE])
+                rows, last_row = rows + len(table[LINE]), int(table[LINE][-1])
                 yield table
             elif not rows and parser.first_bad_time and parser.line > _HOPELESS_LINES:
                 break
+            elif parser.line - last_row > _MOST_IDLE_LINES:
+                where = f"{path}, line {last_row + 1}"
+                raise InputError(
+                    f"{where}: more than {_MOST_IDLE_LINES} lines without a usable row"
+                )
         if not rows and parser.first_bad_time:
             log.notes.pop("rows_without_time")  # the error says it
             hint = f"if the times are in ms, us or ns, {layout.time_remedy}"
