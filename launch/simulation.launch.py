@@ -9,7 +9,6 @@ from isac_imu_fusion.launching.arguments import describe, pick, settings_among
 from isac_imu_fusion.launching.pipeline import (
     SimulatedRun,
     SimulationOptions,
-    awaited,
     awaited_viewers,
 )
 from isac_imu_fusion.launching.recording import RecordOptions
@@ -44,7 +43,7 @@ def _actions(given: dict[str, str]) -> list[object]:
     if recording.record:
         recorded = {topic.resolved(namespace): topic for topic in run.recorded_topics}
         name, action = recorder(recording, run.settings, recorded)
-        chain, listeners = [action], [*listeners, *awaited(name, run.recorded_topics)]
+        chain, listeners = [action], [*listeners, *run.awaited_recorder(name)]
     for name, parameters in run.nodes(listeners).items():
         chain.insert(0, node(name, namespace, parameters))
     supervisor = Supervisor(chain, shown, ends_with_viewers=not recording.record)

@@ -128,7 +128,7 @@ def _start(
         names = [topic.resolved(namespace) for topic in plan.recorded_topics]
         command = rosbag_commands.our_record(bag, names)
         children.start("recorder", [*command, *(["--force"] if force else [])])
-        listeners += awaited(rosbag_commands.OUR_RECORDER, plan.recorded_topics)
+        listeners += plan.awaited_recorder(rosbag_commands.OUR_RECORDER)
     for name, parameters in plan.nodes(listeners).items():
         children.start(name, node_command(name, parameters, namespace))
 

@@ -102,6 +102,13 @@ class SimulatedRun:
         unsent = [] if self.radio == topics.CHANNEL else with_successors([topics.CHANNEL])
         return [topic for topic in topics.ALL if topic not in (topics.CLOCK, *unsent)]
 
+    def awaited_recorder(self, name: str) -> list[str]:
+        """The `listeners` of a recorded run.
+
+        The simulator is among them, or the bag would begin with the diagnostics of a waiting node.
+        """
+        return [*awaited(name, self.recorded_topics), f"{topics.IMU.name}<simulator"]
+
     def nodes(self, listeners: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
         """Each node's parameters. All of them wait for `listeners` (see `awaited`)."""
         fusion = {**changed_settings(self.settings), "use_sim_time": self.simulated_time}
