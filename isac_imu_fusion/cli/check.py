@@ -11,11 +11,17 @@ import shutil
 import sys
 import textwrap
 
-from isac_imu_fusion.cli.input_options import add_input_options, input_settings, inputs_from
+from isac_imu_fusion.cli.input_options import (
+    add_input_options,
+    given_sensors,
+    input_settings,
+    inputs_from,
+)
 from isac_imu_fusion.cli.options import add_settings_options
 from isac_imu_fusion.cli.progress import progress_bar
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.estimation.estimators import needs_imu
+from isac_imu_fusion.core.text import printable
+from isac_imu_fusion.estimation.estimators import stands_still
 from isac_imu_fusion.io.inspection import Section, inspect
 
 _LABEL_WIDTH = 14
@@ -30,12 +36,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the findings."""
-    if not (args.bag or args.paths or args.channel or args.imu):
+    if not (args.bag or given_sensors(args)):
         raise InputError("give a bag, or files with --paths and --imu")
     with inputs_from(args, input_settings(args)) as inputs, progress_bar("reading") as show:
         inputs.log.on_progress = show
         sections = inspect(inputs)
-    alone = "" if args.bag or not needs_imu(inputs.settings) else _only_sensor(args)
+    alone = "" if args.bag or stands_still(inputs.settings) else _only_sensor(args)
     if alone:
         sections = [sections[_SENSORS.index(alone)]]
         sections[0].warnings += inputs.notes
@@ -56,12 +62,12 @@ def run(args: argparse.Namespace) -> int:
 
 def _only_sensor(args: argparse.Namespace) -> str:
     """The sensor that was given without the other, if one was."""
-    radio = bool(args.paths or args.channel)
-    return "" if radio and args.imu else _SENSORS[0 if radio else 1]
+    given = given_sensors(args)
+    return "" if len(given) > 1 else _SENSORS[0 if "radio" in given else 1]
 
 
 def _print(section: Section) -> None:
-    print(section.title)
+    print(printable(section.title))
     lines = [
         *section.facts.items(),
         *(("warning", text) for text in section.warnings),
@@ -71,6 +77,6 @@ def _print(section: Section) -> None:
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
     for label, text in lines:
         start = f"  {label:<{_LABEL_WIDTH}} "
-        indent = " " * len(start)
-        print(textwrap.fill(text, max(width, 60), initial_indent=start, subsequent_indent=indent))
+        indent, line = " " * len(start), printable(text)
+        print(textwrap.fill(line, max(width, 60), initial_indent=start, subsequent_indent=indent))
     print()

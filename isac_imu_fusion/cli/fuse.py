@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
-import numpy as np
-
+from isac_imu_fusion.cli.fuse_summary import RowCounts, summary_lines
 from isac_imu_fusion.cli.input_options import add_input_options, input_settings, inputs_from
 from isac_imu_fusion.cli.options import (
     add_force_option,
@@ -21,17 +19,16 @@ from isac_imu_fusion.cli.options import (
 from isac_imu_fusion.cli.progress import progress_bar
 from isac_imu_fusion.core import jit
 from isac_imu_fusion.core.errors import InputError, OutputError
-from isac_imu_fusion.core.estimates import Estimates, Status
-from isac_imu_fusion.core.records import Frames, PathKind
-from isac_imu_fusion.core.settings import ESTIMATORS, Settings
+from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.records import Frames
+from isac_imu_fusion.core.settings import ESTIMATORS
+from isac_imu_fusion.core.text import printable
 from isac_imu_fusion.estimation.estimators import needs_imu
-from isac_imu_fusion.estimation.feed import fuse_batches
-from isac_imu_fusion.estimation.health import Health
+from isac_imu_fusion.estimation.feed import WITHOUT_IMU, fuse_batches
+from isac_imu_fusion.estimation.intake.checks import listed
 from isac_imu_fusion.estimation.stream import FusionStream
-from isac_imu_fusion.io.bags.writer import BagWriter
+from isac_imu_fusion.io.bags.results import at_map_rate, results_writer
 from isac_imu_fusion.io.csv.writers import csv_writer
-from isac_imu_fusion.io.messages.results import Decimator, encode_estimates
-from isac_imu_fusion.io.messages.sensors import stamp_of
 from isac_imu_fusion.io.output import check_output
 from isac_imu_fusion.io.path_classes import PathClasses, watch_classes
 from isac_imu_fusion.io.sources import Inputs
@@ -77,12 +74,10 @@ def run(args: argparse.Namespace) -> int:
         finally:
             for note in inputs.notes:
                 _say(f"warning: {note}")
-    _sum_up(args.output, stream.health(), inputs.counts, rows)
-    if undecided := [i for i, kind in stream.path_kinds().items() if kind == PathKind.UNKNOWN]:
-        _say(
-            "warning: at the end it was undecided whether these paths are targets or scatterers "
-            f"(see --classes): {', '.join(map(str, sorted(undecided)))}"
-        )
+        for label, text in inputs.facts["imu"].items():
+            _say(f"IMU {label}: {text}")
+    for line in summary_lines(args.output, stream, inputs.counts, rows):
+        _say(line)
     return 0
 
 
@@ -90,24 +85,25 @@ def _check_files(args: argparse.Namespace, inputs: Inputs) -> None:
     if inputs.radio is None:
         raise InputError(f"no radio data: {inputs.missing('paths')}")
     if needs_imu(inputs.settings) and "imu" not in inputs.sources:
-        raise InputError(f"no IMU data: {inputs.missing('imu')}")
+        raise InputError(f"no IMU data: {inputs.missing('imu')}; {WITHOUT_IMU}")
     if args.classes and args.classes.resolve() == args.output.resolve():
         raise OutputError("--classes and --output name the same file")
-    used = [args.params, *(source.path for source in inputs.sources.values())]
+    used = [args.params, *inputs.paths]
     for output in filter(None, (args.output, args.classes)):
         check_output(output, force=args.force, inputs=used)
 
 
-def _fuse(args: argparse.Namespace, inputs: Inputs, stream: FusionStream) -> Counter[str]:
-    """Returns how many rows there are in all, with a Doppler, and of each status."""
+def _fuse(args: argparse.Namespace, inputs: Inputs, stream: FusionStream) -> RowCounts:
+    stream.set_mounting(inputs.mounting())
     if mount := inputs.mount_rpy():
-        stream.set_mount(mount)
-        _say(f"IMU mounting from /tf_static: [{', '.join(f'{a + 0.0:.4f}' for a in mount)}]")
+        _say(f"IMU mounting from {inputs.mount_source}: {listed(mount)}")
     no_frames = Frames.without_paths()
     frames = inputs.frames(on_sequence=lambda sequence: stream.add_frames(no_frames, sequence))
-    rows: Counter[str] = Counter()
+    rows = RowCounts()
     with ExitStack() as stack:
-        write = stack.enter_context(_estimate_writer(args, inputs.settings))
+        write = stack.enter_context(_estimate_writer(args, stream))
+        if output_format(args) != "csv":
+            frames = at_map_rate(frames, inputs.settings)
         if args.classes:
             classes = stack.enter_context(csv_writer(args.classes, PathClasses, force=args.force))
             frames = watch_classes(frames, stream.path_kinds, classes)
@@ -115,56 +111,17 @@ def _fuse(args: argparse.Namespace, inputs: Inputs, stream: FusionStream) -> Cou
         sensors = (inputs.imu(), inputs.magnetic(), inputs.gnss())
         for estimates in fuse_batches(stream, frames, *sensors):
             write(estimates)
-            statuses = np.bincount(estimates.status, minlength=len(Status)).tolist()
-            rows.update({status.name.lower(): statuses[status] for status in Status})
-            rows.update(all=len(estimates), doppler=int(np.isfinite(estimates.doppler).sum()))
-            rows.update(ambiguous=int(estimates.ambiguous.sum()))
+            rows.add(estimates)
     return rows
 
 
-@contextmanager
 def _estimate_writer(
-    args: argparse.Namespace, settings: Settings
-) -> Iterator[Callable[[Estimates], None]]:
+    args: argparse.Namespace, stream: FusionStream
+) -> AbstractContextManager[Callable[[Estimates], None]]:
     if (storage := output_format(args)) == "csv":
-        with csv_writer(args.output, Estimates, force=args.force) as write_rows:
-            yield write_rows
-        return
-    decimator = Decimator(settings.output.rate)
-    with BagWriter(args.output, force=args.force, storage=storage) as bag:
-
-        def write(estimates: Estimates) -> None:
-            picked = estimates[decimator.pick(estimates.stamp_ns)]
-            for topic, fields in encode_estimates(picked, settings.output.base_frame):
-                bag.write(topic, stamp_of(fields), fields)
-
-        yield write
-
-
-def _sum_up(output: Path, health: Health, skipped: Counter[str], rows: Counter[str]) -> None:
-    names = [status.name.lower() for status in Status]
-    shares = ", ".join(f"{rows[n] / rows['all']:.1%} {n}" for n in names if rows[n])
-    _say(
-        f"{output}: {rows['all']} estimates from {health.totals['frames']} frames and "
-        f"{health.totals['imu_samples']} IMU samples ({shares})"
-    )
-    others = Counter(resets=health.resets, paths_without_aod=health.totals["paths_without_aod"])
-    if faults := skipped + Counter(health.counts) + others:
-        _say("counted: " + ", ".join(f"{name} {count}" for name, count in sorted(faults.items())))
-    for warning in health.warnings.values():
-        _say(f"warning: {warning}")
-    if health.resets:
-        _say("warning: estimation began afresh wherever the stamps jumped")
-    if rows["initialising"] == rows["all"]:
-        _say(f"warning: no estimate is usable; waiting for: {health.waiting_for or 'more data'}")
-    elif not rows["doppler"]:
-        _say("warning: there is no Doppler, since no path is a target or was taken for one")
-    if rows["ambiguous"]:
-        _say(
-            f"warning: {rows['ambiguous']} estimates are marked ambiguous: a target as fast as "
-            "target.max_speed would alias at this frame rate"
-        )
+        return csv_writer(args.output, Estimates, force=args.force)
+    return results_writer(args.output, stream, force=args.force, storage=storage)
 
 
 def _say(text: str) -> None:
-    print(text, file=sys.stderr)
+    print(printable(text), file=sys.stderr)

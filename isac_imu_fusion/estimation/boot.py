@@ -16,6 +16,7 @@ from isac_imu_fusion.estimation.interface import BodyImu, Fix
 
 NO_MAGNETOMETER = "magnetometer readings"
 
+_NO_GNSS = "GNSS velocities"
 _MIN_COVER = 0.8  # of boot.duration, which the magnetometer's readings must span
 _MAX_SPEED = 200.0  # m/s
 _MAX_FIELD = 1e9  # in any unit: only the direction is used
@@ -25,6 +26,10 @@ _MAGNETIC_STD, _GNSS_STD, _PRIOR_READINGS = math.radians(5.0), 0.1, 2
 _OUTLIER_SIGMAS = 5.0
 _GYRO_BIAS_STD, _ACCEL_BIAS_STD = 0.005, 0.1  # at the time of the fix
 _UNSEEN_YAW_RATE, _UNSEEN_ACCELERATION = 0.5, 2.0  # where there is no IMU
+_UNSEEN_JERK = 2.0  # m/s^3/sqrt(Hz), of a device that is carried
+_GNSS_LAG = 0.05  # s by which a velocity may be older than its stamp
+_SLOWEST_COURSE = 0.5  # m/s; a slower velocity's direction is noise
+_CONTRADICTING_SIGMAS, _HARMLESS_MISS = 3.0, math.radians(3.0)
 _TILT_SIGMAS = 3.0  # a smaller tilt cannot be told from the accelerometer's errors
 
 
@@ -50,10 +55,12 @@ def boot_fix(
         magnetic = magnetic[(strength > 0.0) & (strength < _MAX_FIELD)]
     if gnss is not None:
         gnss = gnss[np.abs(gnss.velocity).max(axis=1, initial=0.0) < _MAX_SPEED]
+    if settings.platform == "free":
+        return _from_gnss_alone(settings, now_ns, gnss)
     if magnetic is None or len(magnetic) == 0:
         return NO_MAGNETOMETER
     if gnss is None or len(gnss) == 0:
-        return "GNSS velocities"
+        return _NO_GNSS
     if now_ns - magnetic.stamp_ns[0] < _MIN_COVER * settings.boot.duration * NS_PER_S:
         return f"{settings.boot.duration:g} s of readings (boot.duration)"
 
@@ -74,8 +81,35 @@ def boot_fix(
     vertical = float(np.median((field @ up) ** 2 / (field**2).sum(axis=1)))
     yaw_variance += tilt_variance * vertical / max(1.0 - vertical, 1e-6)
     reversing = velocity < -3.0 * math.sqrt(speed_variance)
-    heading = float(wrap(yaw + math.pi * reversing - settings.boot.rx_bearing))
-    return Fix(abs(velocity), math.sqrt(speed_variance), heading, math.sqrt(yaw_variance))
+    course, warning = yaw + math.pi * reversing, ""
+    if abs(velocity) > _SLOWEST_COURSE:
+        # Iron near the magnetometer turns the yaw by any amount, and leaves its scatter small.
+        measured, variance = fitter.course(gnss, abs(velocity))
+        miss, doubt = abs(float(wrap(measured - course))), math.sqrt(variance + yaw_variance)
+        if miss > _CONTRADICTING_SIGMAS * doubt:
+            course, yaw_variance = measured, variance
+        if miss > _CONTRADICTING_SIGMAS * doubt + _HARMLESS_MISS:
+            warning = (
+                f"the magnetometer and the GNSS course disagree by {math.degrees(miss):.0f} deg, "
+                "so the boot fix takes the course: calibrate the magnetometer for nearby iron, "
+                "and check boot.declination, the IMU's mounting, and that GNSS gives east and north"
+            )
+    heading = float(wrap(course - settings.boot.rx_bearing))
+    return Fix(abs(velocity), math.sqrt(speed_variance), heading, math.sqrt(yaw_variance), warning)
+
+
+def _from_gnss_alone(settings: Settings, now_ns: int, gnss: GnssVelocities | None) -> Fix | str:
+    """A device that is carried or flies need not point along its course."""
+    if gnss is None or len(gnss) == 0:
+        return _NO_GNSS
+    age = (now_ns - gnss.stamp_ns) / NS_PER_S + _GNSS_LAG
+    (east, east_variance), (north, north_variance) = (
+        _average(axis, age, _GNSS_STD, _UNSEEN_ACCELERATION, _UNSEEN_JERK)
+        for axis in gnss.velocity.T
+    )
+    speed, std = math.hypot(east, north), math.sqrt(max(east_variance, north_variance))
+    heading = float(wrap(math.atan2(north, east) - settings.boot.rx_bearing))
+    return Fix(speed, std, heading, min(std / max(speed, 1e-9), math.pi))
 
 
 class _Fitter:
@@ -95,6 +129,17 @@ class _Fitter:
         drift = bias, self._noise.gyro_bias_walk
         offset, variance = _average(wrap(yaws - centre), self._age(stamp_ns), _MAGNETIC_STD, *drift)
         return centre + offset, variance
+
+    def course(self, gnss: GnssVelocities, speed: float) -> tuple[float, float]:
+        """The velocity's angle from east, and its variance."""
+        turns, age = self._turn_since(gnss.stamp_ns), self._age(gnss.stamp_ns)
+        courses = np.arctan2(gnss.velocity[:, 1], gnss.velocity[:, 0]) + turns
+        centre = float(np.angle(np.exp(1j * courses).sum()))
+        bias = _UNSEEN_YAW_RATE if self._imu is None else _GYRO_BIAS_STD
+        drift = bias, self._noise.gyro_bias_walk
+        offset, variance = _average(wrap(courses - centre), age, _GNSS_STD / speed, *drift)
+        yaw_rate = turns[0] / max(age[0], _GNSS_LAG)
+        return centre + offset, variance + float(_GNSS_LAG * yaw_rate) ** 2
 
     def forward_velocities(self, gnss: GnssVelocities, yaw: float) -> Floats:
         """Each reading's speed, negative in reverse."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, Mag
 from isac_imu_fusion.estimation.estimators import needs_imu, needs_los
 from isac_imu_fusion.estimation.health import Health
 from isac_imu_fusion.estimation.intake.checks import epoch_advice
+from isac_imu_fusion.estimation.intake.count_checks import UNUSABLE_PATHS, unusable_paths
 from isac_imu_fusion.estimation.intake.timeline import Batch
 from isac_imu_fusion.estimation.starter import NO_FIX
 from isac_imu_fusion.estimation.stream import FusionStream
@@ -18,8 +20,17 @@ from isac_imu_fusion.estimation.stream import FusionStream
 _FRAMES_AT_ONCE, _SAMPLES_AT_ONCE = 16_384, 4096
 _EARLY_FRAMES = 2000  # after which stamps that are unusable need not be read to the end
 _MOST_DROPPED = 0.25  # a larger share means that the file is not what it seems
-_SAID_BY_REFUSAL = ("epoch", "no_imu", "imu_cover", "frames_misplaced", "no_los")
+_SAID_BY_REFUSAL = (
+    *("epoch", "no_imu", "imu_cover", "no_los", "paths_unusable"),
+    *("frames_misplaced", "imu_misplaced", "frames_repeated", "imu_repeated"),
+)
 _DISORDER = ("late", "wild_stamps")
+
+WITHOUT_IMU = "a moving TX needs its IMU; set platform to fixed if it stands still"
+
+
+class UnusableDataError(InputError):
+    """The recording was read, but cannot be fused."""
 
 
 def fuse_batches(
@@ -34,7 +45,7 @@ def fuse_batches(
     Raises InputError, at the latest after the last estimate, if the data is unusable as a whole.
     """
     if stream.health().waiting_for == NO_FIX:
-        raise InputError(f"{stream.settings.estimator} needs {NO_FIX}")
+        raise UnusableDataError(f"{stream.settings.estimator} needs {NO_FIX}")
     sources: dict[str, tuple[Iterator[Any], Callable[[Any], None]]] = {
         "imu": (_pieces(imu, _SAMPLES_AT_ONCE), stream.add_imu),
         "magnetic": (_pieces(magnetic, _SAMPLES_AT_ONCE), stream.add_magnetic),
@@ -79,7 +90,7 @@ def _pieces(batches: Iterable[Batch], size: int) -> Iterator[Batch]:
 def _refuse_bad_stamps(health: Health) -> None:
     for key in ("radio_stamps", "imu_stamps"):
         if key in health.warnings:
-            raise InputError(health.warnings[key])
+            raise UnusableDataError(health.warnings[key])
 
 
 def _refuse_unusable(stream: FusionStream, first_ns: dict[str, int]) -> None:
@@ -91,10 +102,10 @@ def _refuse_unusable(stream: FusionStream, first_ns: dict[str, int]) -> None:
 
     def refuse(problem: str) -> InputError:
         hints = (text for key, text in health.warnings.items() if key not in _SAID_BY_REFUSAL)
-        return InputError("; ".join((problem, *hints)))
+        return UnusableDataError("; ".join((problem, *hints)))
 
     if totals["frames"] == 0:
-        raise InputError("there are no radio frames")
+        raise UnusableDataError("there are no radio frames")
     _refuse_bad_stamps(health)
     for total, track, name in (("frames", "frames", "radio"), ("imu_samples", "imu", "IMU")):
         dropped = share(total, *(f"{track}_{cause}" for cause in _DISORDER))
@@ -105,20 +116,25 @@ def _refuse_unusable(stream: FusionStream, first_ns: dict[str, int]) -> None:
                 f"{repeated:.0%} of the {name} stamps repeat the one before: write them with more "
                 "digits (microseconds or finer)"
             )
-    lost = share("paths", "paths_invalid", "paths_duplicate", "paths_over_limit", "paths_rival_los")
-    if lost > 0.5 or totals["paths"] == 0:
-        raise refuse(
-            f"{lost:.0%} of the paths are unusable: they are not finite, lack an id, share an id "
-            "within a frame, or are one of several LoS"
-        )
+    if totals["paths"] == 0:
+        raise refuse(f"none of the {totals['frames']} radio frames holds a path")
+    if (lost := share("paths", *UNUSABLE_PATHS)) > 0.5:
+        raise refuse(unusable_paths(Counter(health.counts), lost))
     if share("frames_processed", "frames_without_los") == 1.0 and needs_los(settings):
-        raise InputError("no frame has exactly one path of kind los, which all phases refer to")
+        raise UnusableDataError(
+            "no frame has exactly one path of kind los, which all phases refer to"
+        )
     if needs_imu(settings) and totals["imu_samples"] == 0:
-        raise InputError("there are no IMU samples; only the isac_only estimator does without")
+        raise UnusableDataError(f"there are no IMU samples: {WITHOUT_IMU}")
     if not health.started:
         raise refuse(f"{settings.estimator} never started: it waited for {health.waiting_for}")
     if (alone := share("frames_processed", "frames_without_imu")) > 0.9:
-        if share("imu_samples", "gyro_invalid", "gyro_absent", "gyro_absurd_variance") > 0.5:
+        if (
+            share(
+                "imu_samples", "gyro_invalid", "gyro_absent", "gyro_absurd_variance", "gyro_stuck"
+            )
+            > 0.5
+        ):
             raise refuse("the IMU's readings are unusable")
         advice = epoch_advice(first_ns["frames"], first_ns["imu"], settings)
         if abs((first_ns["frames"] - first_ns["imu"]) / 1e9 - settings.imu.time_offset) < 0.05:

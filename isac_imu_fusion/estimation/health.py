@@ -14,6 +14,8 @@ TOTALS = (
     "frames_processed",
     "paths_without_aod",
 )
+# Counts that only serve to word warnings.
+INTERNAL = ("estimates", "estimates_inconsistent", "paths_with_aod")
 
 
 @dataclass(frozen=True)

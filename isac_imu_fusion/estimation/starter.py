@@ -53,7 +53,7 @@ class Starter:
     def __init__(self, settings: Settings) -> None:
         self.fix: Fix | None = initial_fix(settings)
         self.waiting_for = NO_FIX if needs_fix(settings) and self.fix is None else ""
-        self.gave_up_on = ""
+        self.warning = ""
         self.next_try_ns = -(2**63)
         self.booting = wants_boot(settings)
         if self.booting:
@@ -79,7 +79,7 @@ class Starter:
             _window(buffer.gnss, now_ns, duration_ns),
         )
         if isinstance(result, Fix):
-            self.fix = result
+            self.fix, self.warning = result, result.warning
         else:
             patience = (
                 _PATIENCE_NS[0] if result == NO_MAGNETOMETER else duration_ns + _PATIENCE_NS[1]
@@ -87,7 +87,10 @@ class Starter:
             if needs_fix(self._settings) or now_ns - self._first_ns < patience:
                 self.waiting_for = f"{result} for the boot fix; or set initial.speed and .heading"
                 return False
-            self.gave_up_on = result
+            self.warning = (
+                f"started without a boot fix, for lack of {result}; supply them, or unset "
+                "boot.rx_bearing"
+            )
         self.booting, self.waiting_for = False, ""
         return True
 

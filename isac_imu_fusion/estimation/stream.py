@@ -23,15 +23,20 @@ from isac_imu_fusion.core.records import (
 from isac_imu_fusion.core.scene_estimate import SceneEstimate
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
-from isac_imu_fusion.estimation.estimators import check_choice, needs_fix, stands_still
-from isac_imu_fusion.estimation.health import TOTALS, Health
+from isac_imu_fusion.estimation.estimators import (
+    check_choice,
+    make_estimator,
+    needs_fix,
+    stands_still,
+)
+from isac_imu_fusion.estimation.health import INTERNAL, TOTALS, Health
 from isac_imu_fusion.estimation.intake.monitor import Monitor
 from isac_imu_fusion.estimation.intake.path_ids import outer_ids, with_inner_ids, with_outer_ids
 from isac_imu_fusion.estimation.intake.placement import Placement
 from isac_imu_fusion.estimation.intake.reorder import ReorderBuffer
-from isac_imu_fusion.estimation.intake.screening import body_imu, clean_frames, ends_soundly
+from isac_imu_fusion.estimation.intake.screening import clean_frames, ends_soundly
 from isac_imu_fusion.estimation.intake.timeline import JUMP_AHEAD_NS
-from isac_imu_fusion.estimation.interface import IMU_GAP_NS
+from isac_imu_fusion.estimation.interface import IMU_GAP_NS, BodyImu, Estimator, Fix
 from isac_imu_fusion.estimation.starter import Starter, blank_rows, wants_boot
 from isac_imu_fusion.estimation.supervisor import Supervisor
 
@@ -103,7 +108,7 @@ class FusionStream:
         buffer.ingest()
         while True:
             if (jump_ns := buffer.cross_jump()) is not None:
-                self._restart()
+                self._restart(asked=False)
                 self._jump_ns = jump_ns
             elif (frames := buffer.release(self._starter.sensors(buffer), patient)) is not None:
                 self._process(clean_frames(frames, self.settings.radio, self._counts))
@@ -128,6 +133,7 @@ class FusionStream:
         last = self.poll()
         if self._estimator is not None:
             self._finished.append(self._estimator.finish())
+        self._monitor.referee.conclude()
         return Estimates.concatenate([last, self._take_finished()])
 
     def reset(self) -> None:
@@ -156,16 +162,16 @@ class FusionStream:
         if self._estimator is not None:
             counts.update(self._estimator.counts())
             waiting_for = self._estimator.waiting_for()
+            self._monitor.failure = self._estimator.failure or self._monitor.failure
         elif not waiting_for:
             waiting_for = "IMU samples" if self.awaited else "radio frames"
         warnings = self._monitor.warnings(self._placement.imu_rotation, self._buffer, counts)
-        if self._starter.gave_up_on:
-            warnings["boot_fix"] = (
-                f"started without a boot fix, for lack of {self._starter.gave_up_on}; "
-                "supply them, or unset boot.rx_bearing"
-            )
+        if self._starter.warning:
+            warnings["boot_fix"] = self._starter.warning
         return Health(
-            counts={name: n for name, n in sorted(counts.items()) if n and name not in TOTALS},
+            counts={
+                name: n for name, n in sorted(counts.items()) if n and name not in TOTALS + INTERNAL
+            },
             warnings=warnings,
             waiting_for=waiting_for,
             resets=self._resets,
@@ -196,7 +202,7 @@ class FusionStream:
 
     def _clear(self) -> None:
         self._buffer = ReorderBuffer(
-            to_ns(self.settings.stream.max_skew),
+            self.settings,
             self._counts,
             lambda samples: ends_soundly(samples, self.settings.imu, self._placement.imu_rotation),
         )
@@ -208,13 +214,13 @@ class FusionStream:
         self._jump_ns = 0  # of the radio's clock, just before this run
         self._imu_floor_ns = -(2**63)  # the estimator can use no sample up to this time
 
-    def _restart(self) -> None:
+    def _restart(self, *, asked: bool = True) -> None:
         if self._estimator is not None:
             self._finished.append(self._estimator.finish())
             self._counts.update(self._estimator.counts())
         self._estimator = None
         self._resets += 1
-        self._monitor.see_restart()
+        self._monitor.see_restart(asked=asked)
         self._begin_run()
 
     def _note_sequence(self, sequence: int) -> None:
@@ -227,19 +233,34 @@ class FusionStream:
             self._sequence = previous
         elif sequence < previous:
             # A restarted radio numbers its paths anew.
-            self._buffer.frames.ingest()
-            self._buffer.frames.timeline.expect_restart()
+            self._buffer.frames.expect_restart()
 
     def _process(self, frames: Frames) -> None:
         self._counts["frames_processed"] += len(frames)
-        without_aod = np.isnan(frames.aod) & (frames.kind != PathKind.LOS.value)
-        self._counts["paths_without_aod"] += int(np.count_nonzero(without_aod))
+        aods = frames.aod[frames.kind != PathKind.LOS.value]
+        without_aod = int(np.count_nonzero(np.isnan(aods)))
+        self._counts["paths_without_aod"] += without_aod
+        self._counts["paths_with_aod"] += len(aods) - without_aod
         if self._estimator is None:
             frames = self._start(frames)
         if self._estimator is not None and len(frames):
-            if not self._still:
-                self._hand_over_imu(self._estimator, frames)
-            self._finished.append(self._estimator.process(with_inner_ids(frames)))
+            self._estimate(self._estimator, frames)
+
+    def _estimate(self, estimator: Supervisor, frames: Frames) -> None:
+        regridder = self._buffer.frames.regridder
+        if regridder and regridder.late_starts and frames.stamp_ns[-1] >= regridder.late_starts[0]:
+            # What the estimator has learnt from bunched stamps is wrong.
+            cut = int(frames.stamp_ns.searchsorted(regridder.late_starts.pop(0)))
+            if cut:
+                self._estimate(estimator, frames[:cut])
+            frames = frames[cut:]
+            self._finished.append(estimator.start_over(int(frames.stamp_ns[0])))
+            self._monitor.referee.discard()
+        self._monitor.see_pairing(frames, self._hand_over_imu(estimator, frames))
+        self._finished.append(estimator.process(with_inner_ids(frames)))
+
+    def _new_estimator(self, settings: Settings, fix: Fix | None) -> Estimator:
+        return make_estimator(settings, fix, self._smooth)
 
     def _start(self, frames: Frames) -> Frames:
         """Give blank rows until the estimator can start, and return the frames from there on."""
@@ -248,7 +269,9 @@ class FusionStream:
         self._doubt_fix(int(stamps[0]))
         while (first := int(np.searchsorted(stamps, starter.next_try_ns))) < len(stamps):
             if starter.try_at(int(stamps[first]), self._buffer, self._placement.imu_rotation):
-                self._estimator = Supervisor(self._placement.settings, starter.fix, self._smooth)
+                placement = self._placement
+                self._estimator = Supervisor(placement.settings, starter.fix, self._new_estimator)
+                self._monitor.referee.restart(placement.settings, placement.imu_rotation)
                 self._started = True
                 break
         start_ns = int(stamps[min(first, len(stamps) - 1)])
@@ -273,7 +296,7 @@ class FusionStream:
             self._starter.fix = None
         self._monitor.see_outage(self._jump_ns if stale and self._starter.fix else 0)
 
-    def _hand_over_imu(self, estimator: Supervisor, frames: Frames) -> None:
+    def _hand_over_imu(self, estimator: Supervisor, frames: Frames) -> BodyImu | None:
         first_ns, last_ns = int(frames.stamp_ns[0]), int(frames.stamp_ns[-1])
         segment = self._buffer.imu.segment_for(first_ns)
         given = None
@@ -281,14 +304,10 @@ class FusionStream:
             if segment.size and segment.samples.stamp_ns[0] <= self._imu_floor_ns:
                 self._counts["imu_too_late"] += segment.discard_until(self._imu_floor_ns)
             if count := segment.count_until(last_ns + IMU_GAP_NS):
-                given = body_imu(
-                    segment.take(count),
-                    self.settings.imu,
-                    self._placement.imu_rotation,
-                    self._counts,
-                )
+                mount = self._placement.imu_rotation
+                given = self._monitor.imu_screen.screen(segment.take(count), mount)
                 estimator.add_imu(given)
                 segment.used = segment.used or segment.fits(first_ns)
                 self._imu_floor_ns = int(given.stamp_ns[-1])
         self._imu_floor_ns = max(self._imu_floor_ns, last_ns)
-        self._monitor.see_pairing(frames, given)
+        return given

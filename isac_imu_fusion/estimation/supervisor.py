@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
@@ -15,7 +16,7 @@ from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.scene_estimate import SceneEstimate
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
-from isac_imu_fusion.estimation.estimators import make_estimator, needs_fix, stands_still
+from isac_imu_fusion.estimation.estimators import needs_fix, stands_still
 from isac_imu_fusion.estimation.interface import BodyImu, Estimator, Fix, Mapper
 from isac_imu_fusion.estimation.starter import blank_rows
 
@@ -25,6 +26,8 @@ _PIECE_NS = 100_000_000  # the most frames that one failure costs
 _LEAD_NS = NS_PER_S  # of IMU samples before its first frame, by which an estimator levels itself
 _MAX_SPEED = 1000.0  # m/s; an estimate beyond it has diverged
 _UNSEEN_ACCELERATION, _UNSEEN_YAW_RATE = 2.0, 0.5  # m/s^2 and rad/s, by which an old fix ages
+_NIS_LIMIT = 3.0
+_FIX_LIFE_NS = NS_PER_S  # after which a filter that can start cold does so
 _CLIPPED_SIGMAS = 2.0  # a Doppler this near its bound is moved onto it
 
 
@@ -34,19 +37,24 @@ class Supervisor:
     The frames that a failure costs get blank rows. `failure` says what the last one was.
     """
 
-    def __init__(self, settings: Settings, fix: Fix | None, smooth: bool) -> None:
+    def __init__(
+        self, settings: Settings, fix: Fix | None, make: Callable[[Settings, Fix | None], Estimator]
+    ) -> None:
         self.failure = ""
-        self._settings, self._smooth = settings, smooth
+        self._settings, self._make = settings, make
         self._moving = not stands_still(settings)
+        # The others leave so much out of their models that sound data surprises them.
+        self._models_geometry = self._moving and settings.estimator == "geometric"
         self._max_doppler = 2.0 * settings.target.max_speed / settings.radio.wavelength
-        self._inner: Estimator = make_estimator(settings, fix, smooth)
+        self._inner: Estimator = make(settings, fix)
         self._counts: Counter[str] = Counter()
         self._imu: deque[BodyImu] = deque()  # what a new estimator would need
         self._new_imu: list[BodyImu] = []
         self._unanswered: deque[Ints] = deque()  # stamps of frames that have no row yet
         self._answered_ns = -(2**63)
         self._fix, self._fix_ns = fix, 0  # the latest motion that is known
-        self._started = False
+        self._first_fix = fix
+        self._first_ns: int | None = None
 
     def add_imu(self, samples: BodyImu) -> None:
         """Take the next IMU samples."""
@@ -57,8 +65,8 @@ class Supervisor:
     def process(self, frames: Frames) -> Estimates:
         """Take the next frames, and give the estimates that have become final."""
         first_ns = int(frames.stamp_ns[0])
-        if not self._started:
-            self._started, self._fix_ns = True, first_ns
+        if self._first_ns is None:
+            self._first_ns = self._fix_ns = first_ns
         while len(self._imu) > 1 and self._imu[0].stamp_ns[-1] < first_ns - _LEAD_NS:
             self._imu.popleft()
         try:
@@ -80,6 +88,15 @@ class Supervisor:
                 return self._answer(self._inner.finish())
         except _FAILURES as error:
             return self._give_up(error)
+
+    def start_over(self, now_ns: int) -> Estimates:
+        """Forget what the frames so far have taught, and give the estimates still held back."""
+        held = self.finish()
+        if self._first_ns is not None:
+            self._fix, self._fix_ns = self._first_fix, self._first_ns
+            stale = now_ns - self._first_ns > _FIX_LIFE_NS and not needs_fix(self._settings)
+            self._start_again(now_ns, cold=stale)
+        return held
 
     def counts(self) -> dict[str, int]:
         """The counts of every run of the estimator, and of the failures between them."""
@@ -118,6 +135,10 @@ class Supervisor:
         self._answered_ns = int(estimates.stamp_ns[-1])
         while self._unanswered and self._unanswered[0][-1] <= self._answered_ns:
             self._unanswered.popleft()
+        self._counts["estimates"] += len(estimates)
+        if self._models_geometry:
+            inconsistent = estimates.nis > _NIS_LIMIT
+            self._counts["estimates_inconsistent"] += int(np.count_nonzero(inconsistent))
         size, bound = np.abs(estimates.doppler), self._max_doppler
         if not (size > bound).any():
             return estimates
@@ -159,6 +180,6 @@ class Supervisor:
                 speed_std=min(fix.speed_std + _UNSEEN_ACCELERATION * age, _MAX_SPEED),
                 heading_std=min(fix.heading_std + _UNSEEN_YAW_RATE * age, math.pi),
             )
-        self._inner = make_estimator(self._settings, fix, self._smooth)
+        self._inner = self._make(self._settings, fix)
         recent = (samples[samples.stamp_ns >= now_ns - _LEAD_NS] for samples in self._imu)
         self._new_imu = [samples for samples in recent if len(samples)]

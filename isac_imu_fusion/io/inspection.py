@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 import math
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,23 +14,30 @@ from isac_imu_fusion.core.records import Frames, ImuSamples, PathKind
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
+from isac_imu_fusion.estimation.dry_run import DryRun
 from isac_imu_fusion.estimation.estimators import needs_fix, needs_imu, needs_los, stands_still
+from isac_imu_fusion.estimation.feed import WITHOUT_IMU, UnusableDataError, fuse_batches
 from isac_imu_fusion.estimation.intake.checks import (
-    SPAN_NS,
-    check_imu,
+    SENSOR_NAMES,
+    Findings,
     check_stamps,
     check_start,
     epoch_advice,
+    listed,
 )
+from isac_imu_fusion.estimation.intake.imu_checks import SPAN_NS, check_imu
 from isac_imu_fusion.estimation.intake.radio_checks import check_radio
-from isac_imu_fusion.estimation.intake.screening import body_imu, clean_frames
-from isac_imu_fusion.estimation.interface import IMU_GAP_NS
 from isac_imu_fusion.estimation.starter import wants_boot
 from isac_imu_fusion.io.sources import Inputs
-from isac_imu_fusion.io.survey import Batch, Survey
+from isac_imu_fusion.io.survey import Batch, ImuSurvey, RadioSurvey, Survey
 
 _MOST_FAULTY = 0.25  # of a sensor's rows
+_MOST_SILENT = 0.05  # of a radio's time; shorter gaps are those of any real one
 _LEAST_OVERLAP = 0.5
+# Where the stream's findings belong, of those that a sensor's first seconds cannot show.
+_OF_RADIO = ("radio_regridded", "no_los", "no_aod", "paths_unusable")
+_OF_BOTH = ("contradiction", "platform")
+_MENDED = ("boot_fix", "radio_jumps", "imu_jumps", "restarts")
 
 
 @dataclass
@@ -43,33 +52,45 @@ class Section:
 
 def inspect(inputs: Inputs) -> list[Section]:
     """Read all of the radio's and the IMU's data once."""
-    radio, imu = Survey[Frames](IMU_GAP_NS), Survey[ImuSamples](IMU_GAP_NS)
-    kinds: Counter[PathKind] = Counter()
-    sections = [_radio(inputs, radio, kinds), _imu(inputs, imu)]
-    both = Section("Together", warnings=inputs.notes)
+    settings = inputs.settings
+    mount = matrix_from_rpy(inputs.mount_rpy() or settings.imu.mount_rpy)
+    radio, imu = RadioSurvey(settings), ImuSurvey(settings, mount)
+    found = _read(inputs, radio, imu)
+    sections = [_radio(inputs, radio, found), _imu(inputs, imu)]
+    both = Section("Together", warnings=inputs.notes + _among(found, _MENDED))
+    both.problems += _among(found, _OF_BOTH)
     if radio.count and imu.count and radio.rate and imu.rate:
-        _overlap(both, radio, imu, inputs.settings)
-    if radio.count and not stands_still(inputs.settings):
-        _start(both, inputs, kinds)
+        _overlap(both, radio, imu, settings)
+    if radio.count and not stands_still(settings):
+        _start(both, inputs, radio.kinds)
     return [*sections, both] if both.facts or both.warnings or both.problems else sections
 
 
-def _radio(inputs: Inputs, survey: Survey[Frames], kinds: Counter[PathKind]) -> Section:
+def _read(inputs: Inputs, radio: RadioSurvey, imu: ImuSurvey) -> Findings:
+    """Fill the surveys, and give the warnings of a stream that sees the same data."""
+    stream = DryRun(inputs.settings.updated({"estimator": "geometric"}))
+    stream.set_mounting(inputs.mounting())
+    frames = radio.tap(inputs.frames(radio.note_sequence) if inputs.radio else ())
+    samples = imu.tap(() if stands_still(inputs.settings) else inputs.imu())
+    with contextlib.suppress(UnusableDataError):  # the sections say why
+        deque(fuse_batches(stream, frames, samples, inputs.magnetic(), inputs.gnss()), maxlen=0)
+    deque(itertools.chain(frames, samples), maxlen=0)
+    return stream.health().warnings
+
+
+def _among(found: Findings, keys: tuple[str, ...]) -> list[str]:
+    return [found[key] for key in keys if key in found]
+
+
+def _radio(inputs: Inputs, survey: RadioSurvey, found: Findings) -> Section:
     if inputs.radio is None:
         return Section("Radio", problems=[f"no radio data: {inputs.missing('paths')}"])
-    section, settings = Section(f"Radio: {inputs.radio}"), inputs.settings
-    faults: Counter[str] = Counter()
-    last: list[int] = []
-
-    def on_sequence(sequence: int) -> None:
-        faults["messages_lost"] += max(0, sequence - last[0] - 1) if last else 0
-        last[:] = [sequence]
-
-    for frames in inputs.frames(on_sequence):
-        survey.add(frames)
-        frames = clean_frames(frames, settings.radio, faults)
-        kinds.update({kind: int((frames.kind == kind).sum()) for kind in PathKind})
-    if not _timing(section, survey, "radio", "frames"):
+    section, settings, kinds = Section(f"Radio: {inputs.radio}"), inputs.settings, survey.kinds
+    if not _timing(section, survey, "radio", "frames", regridded="radio_regridded" in found):
+        return section
+    findings = check_radio(survey.head, settings)
+    if "radio_stamps" in findings:  # the paths of several frames are mixed up
+        section.problems = section.problems or [findings["radio_stamps"]]
         return section
     section.facts["paths a frame"] = ", ".join(
         f"{kinds[kind] / survey.count:.2f} {kind.name.lower()}" for kind in PathKind if kinds[kind]
@@ -77,39 +98,40 @@ def _radio(inputs: Inputs, survey: Survey[Frames], kinds: Counter[PathKind]) -> 
     if survey.rate:
         doppler = survey.rate / 2.0
         speed = doppler * settings.radio.wavelength / 2.0
-        section.facts["unambiguous"] = (
+        section.facts["Doppler range"] = (
             f"up to {doppler:.4g} Hz; targets below {speed:.3g} m/s never alias"
         )
-    section.problems += check_radio(survey.head, settings).values()
-    if not kinds[PathKind.TARGET] and not kinds[PathKind.UNKNOWN]:
+    findings.pop("no_aod", None)  # the stream has seen all frames
+    if section.problems:
+        findings.pop("frame_rate", None)
+    findings |= {key: found[key] for key in _OF_RADIO if key in found}
+    section.problems += findings.values()
+    if not kinds.total():
+        section.problems = section.problems or ["no frame holds a path"]
+    elif not (kinds[PathKind.TARGET] or kinds[PathKind.UNKNOWN] or stands_still(settings)):
         section.warnings.append("no path is of kind target or unknown, so there is no Doppler")
-    _faults(section, faults)
-    if kinds[PathKind.LOS] < _MOST_FAULTY * survey.count and needs_los(settings):
-        section.problems.append("most frames lack a usable LoS, which every phase refers to")
+    if not needs_los(settings):
+        del survey.skipped["frames_without_los"]
+    elif kinds[PathKind.LOS] < _MOST_FAULTY * survey.count and not section.problems:
+        section.problems.append(f"most frames lack a usable LoS, which {settings.estimator} needs")
+    _skipped(section, survey.skipped)
     return section
 
 
-def _imu(inputs: Inputs, survey: Survey[ImuSamples]) -> Section:
-    settings = inputs.settings
-    if (source := inputs.sources.get("imu")) is None:
-        problems = [f"no IMU data: {inputs.missing('imu')}"] if needs_imu(settings) else []
-        return Section("IMU", {} if problems else {"samples": "none needed"}, problems=problems)
-    section = Section(f"IMU: {source}")
-    from_tf = inputs.mount_rpy()
-    rpy = from_tf or settings.imu.mount_rpy
-    mount = matrix_from_rpy(rpy)
-    faults: Counter[str] = Counter()
-    usable = 0
-    for samples in inputs.imu():
-        survey.add(samples)
-        body = body_imu(samples, settings.imu, mount, faults)
-        usable += int(body.gyro_valid.sum())
-    if not _timing(section, survey, "imu", "samples"):
+def _imu(inputs: Inputs, survey: ImuSurvey) -> Section:
+    settings, source = inputs.settings, inputs.sources.get("imu")
+    if stands_still(settings) or (source is None and not needs_imu(settings)):
+        return Section("IMU", {"samples": "none needed"})
+    if source is None:
+        return Section("IMU", problems=[f"no IMU data: {inputs.missing('imu')}; {WITHOUT_IMU}"])
+    section, findings = Section(f"IMU: {source}", dict(inputs.facts["imu"])), survey.findings()
+    if not _timing(section, survey, "imu", "samples", regridded="imu_regridded" in findings):
         return section
     if source.bag:
         section.facts["frame"] = inputs.imu_frame() or "(empty)"
-    origin = "/tf_static" if from_tf else "imu.mount_rpy"
-    section.facts["mounting"] = f"[{', '.join(f'{a + 0.0:.4f}' for a in rpy)}], from {origin}"
+    from_tf = inputs.mount_rpy()
+    origin = inputs.mount_source if from_tf else "imu.mount_rpy"
+    section.facts["mounting"] = f"{listed(from_tf or settings.imu.mount_rpy)}, from {origin}"
     head = survey.head[: max(100, round(SPAN_NS / NS_PER_S * survey.rate))]
     finite = head[np.isfinite(head.accel).all(axis=1) & (head.accel_variance[:, 0] != -1.0)]
     if len(finite):
@@ -122,17 +144,14 @@ def _imu(inputs: Inputs, survey: Survey[ImuSamples]) -> Section:
     section.facts["white noise"] = (
         "from the messages' covariances" if stated else "from imu.*_noise_density"
     )
-    section.problems += check_imu(survey.head, settings, mount).values()
-    _faults(section, faults)
-    if usable < (1.0 - _MOST_FAULTY) * survey.count:
-        section.problems.append(
-            f"only {usable} of {survey.count} gyro readings can be used: the rest are not finite, "
-            "far too large or marked absent, or state an absurd variance (see imu.use_covariance)"
-        )
+    section.problems += (findings | check_imu(survey.head, settings, survey.mount)).values()
+    _skipped(section, survey.skipped)
     return section
 
 
-def _timing(section: Section, survey: Survey[Batch], sensor: str, rows: str) -> bool:
+def _timing(
+    section: Section, survey: Survey[Batch], sensor: str, rows: str, *, regridded: bool
+) -> bool:
     if not survey.count:
         section.problems.append(f"there are no {rows}")
         return False
@@ -143,19 +162,23 @@ def _timing(section: Section, survey: Survey[Batch], sensor: str, rows: str) -> 
     )
     findings = check_stamps(sensor, survey.head.stamp_ns)
     section.problems += findings.values()
-    if findings:
+    if findings or regridded:
         return True
-    faults = survey.faults
+    faults, name = survey.faults, SENSOR_NAMES[sensor]
+    if sensor == "radio" and survey.silent_ns < _MOST_SILENT * survey.span * NS_PER_S:
+        del faults["gaps"]
     if faults["out of order"] + faults["jumps back"] > _MOST_FAULTY * survey.count:
-        section.problems.append(f"many {rows} are out of order: sort them by time")
+        section.problems.append(f"many {name} {rows} are out of order: sort them by time")
     elif faults["repeated stamps"] > 0.7 * survey.count:
-        section.problems.append("most stamps repeat the one before: write them with more digits")
+        section.problems.append(
+            f"most of the {name} stamps repeat the one before: write them with more digits"
+        )
     elif +faults:
         section.warnings.append("stamps: " + ", ".join(f"{n} {k}" for k, n in (+faults).items()))
     return True
 
 
-def _faults(section: Section, faults: Counter[str]) -> None:
+def _skipped(section: Section, faults: Counter[str]) -> None:
     if +faults:
         counted = ", ".join(f"{name} {count}" for name, count in sorted((+faults).items()))
         section.warnings.append(f"will be skipped and counted: {counted}")

@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from cli_runs import command, rewrite_bag, rewrite_rows, simulate
+from cli_runs import command, fuse, rewrite_bag, rewrite_rows, simulate
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +31,10 @@ def test_good_data_is_ready(run, capsys):
         ("imu", scaled(1, 3, math.degrees(1)), "imu.gyro_unit to deg/s", "imu.gyro_unit=deg/s"),
         ("imu", scaled(5, 6, -1), "imu.mount_rpy (or TF) to [3.1416", "imu.mount_rpy=3.1416,0,0"),
         ("imu", lambda c: [float(c[0]) + 50, *c[1:]], "imu.time_offset to", "imu.time_offset=-50"),
+        ("imu", scaled(1, 3, 0), "the gyro never changes", None),
+        ("imu", scaled(4, 6, 2), "gravity is 9.81", "imu.accel_scale=0.5,0.5,0.5"),
+        ("imu", scaled(4, 6, -1), "accelerometer alone is negated", "imu.accel_scale=-1,-1,-1"),
+        ("paths", lambda c: [f"{float(c[0]):.3f}", *c[1:]], "too few digits", None),
         ("imu", scaled(0, 0, 1000), "milliseconds", None),
         ("imu", scaled(0, 0, 0), "stamps are zero", None),
         ("imu", scaled(0, 0, -1), "out of order", None),
@@ -82,3 +86,43 @@ def test_one_sensor_can_be_checked_alone(run, capsys, sensor, name):
     assert command(*words) == 0
     assert capsys.readouterr().out.endswith(f"The {name} data is usable.\n")
     assert command(*words, "--set", "imu.accel_unit=g", "--set", "radio.aod_unit=deg") == 1
+
+
+def test_bunched_stamps_are_a_problem_that_fuse_mends(run, tmp_path, capsys):
+    def in_bursts(cells):
+        index = round(float(cells[0]) / 125e-6)
+        return [f"{(index // 8 * 8 + 7) * 125e-6 + index % 8 * 1e-6:.6f}", *cells[1:]]
+
+    paths = rewrite_rows(run / "paths.csv", tmp_path / "paths.csv", in_bursts)
+    assert command("check", run, "--paths", paths) == 1
+    assert "PROBLEM        the radio's stamps are bunched" in capsys.readouterr().out
+    mended = fuse(tmp_path / "mended.csv", run, "--paths", paths)
+    assert "warning: the radio's stamps are bunched" in capsys.readouterr().err
+    assert mended.doppler[-1] == pytest.approx(fuse(tmp_path / "e.csv", run).doppler[-1], rel=0.01)
+
+
+def test_a_contradiction_belongs_to_both_sensors(tmp_path, capsys):
+    run = simulate(tmp_path / "run", "--manoeuvre", "--frame-period", 1e-3, duration=2.0)
+    imu = rewrite_rows(run / "imu.csv", tmp_path / "imu.csv", scaled(3, 3, -1))
+    assert command("check", run, "--imu", imu) == 1
+    assert "gyro's z axis has the opposite sign" in capsys.readouterr().out.partition("Together")[2]
+    assert command("check", run, "--imu", imu, "--set", "imu.gyro_scale=1,1,-1") == 0
+
+
+def test_a_fixed_tx_is_ready_with_its_radio_alone(run, tmp_path, capsys):
+    paths = rewrite_rows(run / "paths.csv", tmp_path / "paths.csv", scaled(4, 4, math.nan))
+    assert command("check", "--paths", paths) == 1
+    assert "set platform to fixed" in capsys.readouterr().out
+    assert command("check", "--paths", paths, "--set", "platform=fixed") == 0
+    report = capsys.readouterr().out
+    assert report.endswith("Ready to fuse.\n")
+    assert "warning" not in report
+
+
+def test_a_terminals_control_codes_are_spelled_out(run, tmp_path, capsys):
+    imu = tmp_path / "imu\x1b[2J.csv"
+    imu.write_bytes((run / "imu.csv").read_bytes())
+    assert command("check", run, "--imu", imu) == 0
+    assert command("fuse", run, "-o", tmp_path / "e\x1b]0;title\x07.csv") == 0
+    printed = "".join(capsys.readouterr())
+    assert ("\x1b" in printed, printed.count("\\x1b")) == (False, 2)

@@ -81,7 +81,7 @@ def test_faults_are_counted_and_wrong_units_named(run, output, tmp_path, capsys)
     imu = rewrite_rows(run / "imu.csv", tmp_path / "imu.csv", in_g)
     paths = tmp_path / "paths.csv"
     lines = (run / "paths.csv").read_text().split("\n")
-    lines[100] = lines[100].rpartition(",")[0] + ",inf"
+    lines[100] = ",".join([*lines[100].split(",")[:5], "inf", *lines[100].split(",")[6:]])
     paths.write_text("\n".join(lines) + "17660")
     fuse(output, *files(run, imu=imu, paths=paths))
     report = capsys.readouterr().err
@@ -120,7 +120,7 @@ def test_channel_estimates_go_through_the_front_end(tmp_path, output):
         ("fuse RUN -o OUT --classes OUT", "the same file"),
         ("fuse RUN -o OUT --format mcap", "does not go with"),
         ("fuse RUN -o OUT --set radio.aod", "KEY=VALUE"),
-        ("fuse RUN -o OUT --set imu.mount=1", "imu.mount_rpy"),
+        ("fuse RUN -o OUT --set imu.mount_ryp=1", "imu.mount_rpy"),
         ("fuse RUN -o OUT --set imu.time_offset=100", "set imu.time_offset"),
         ("fuse RUN -o OUT --set stream.stamp_source=arrival", "only bags hold arrival times"),
         ("simulate -o RUN", "exists; give --force"),
@@ -199,3 +199,21 @@ def test_a_full_disk_is_named_and_nothing_is_left(run, tmp_path, capsys, name):
 def test_a_name_that_promises_another_format_is_refused(run, tmp_path, capsys):
     assert command("fuse", run, "-o", tmp_path / "estimate.xlsx") == 1
     assert "the output is CSV or a bag" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "why"),
+    [
+        (lambda c: [*c[:4], "nan", *c[5:]], (), "no Doppler, since no path has an AoD"),
+        (lambda c: [*c[:2], c[2].replace("target", "static"), *c[3:]], (), "no path is a target"),
+        (
+            lambda c: [*c[:2], c[2].replace("target", "unknown"), 0.5, *c[4:]],
+            ("--set", "platform=fixed"),
+            "no Doppler, for lack of a moving target",
+        ),
+    ],
+)
+def test_a_run_without_doppler_says_why(run, output, tmp_path, capsys, change, options, why):
+    paths = rewrite_rows(run / "paths.csv", tmp_path / "paths.csv", change)
+    assert np.isnan(fuse(output, *files(run, paths=paths), *options).doppler).all()
+    assert why in capsys.readouterr().err

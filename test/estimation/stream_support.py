@@ -8,6 +8,7 @@ import pytest
 
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.jit import DISABLE_VARIABLE
+from isac_imu_fusion.estimation.dry_run import DryRun
 from isac_imu_fusion.estimation.feed import fuse_batches
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.evaluation.scenes import benchmark_scenario
@@ -61,6 +62,15 @@ def offline(settings, frames, imu, magnetic=None, gnss=None):
     stream = FusionStream(settings)
     sensors = ([] if batch is None else [batch] for batch in (frames, imu, magnetic, gnss))
     return joined(*fuse_batches(stream, *sensors)), stream.health()
+
+
+def checked(settings, frames, imu):
+    """The warnings about a recording that need no estimator."""
+    stream = DryRun(settings)
+    stream.add_frames(frames)
+    stream.add_imu(imu)
+    stream.finish()
+    return stream.health().warnings
 
 
 def play(stream, frames, imu, magnetic=None, gnss=None, *, imu_lag_ns=0, tick_ns=20 * MS):

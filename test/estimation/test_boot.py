@@ -76,6 +76,25 @@ def test_tilt_is_compensated(tilt):
     assert fix.speed == pytest.approx(6.0, abs=0.15)
 
 
+@pytest.mark.parametrize("offset", [0.2, 0.75, 3.0])
+def test_a_magnetometer_that_contradicts_the_course_gives_way_to_it(offset):
+    for seed in range(10):
+        imu, magnetic, gnss = drive(seed)
+        sound = fix_of((imu, magnetic, gnss))
+        fix = fix_of(
+            (imu, replace(magnetic, field=magnetic.field + 2e-5 * offset * np.eye(3)[0]), gnss)
+        )
+        assert abs(wrap(fix.heading - 2.9 + BEARING)) < min(3.0 * fix.heading_std, 0.05)
+        assert ("GNSS course disagree" in fix.warning, sound.warning) == (True, "")
+
+
+def test_a_free_device_takes_its_fix_from_gnss_alone():
+    _, _, gnss = drive(0, turn=0.3)
+    fix = fix_of((None, None, gnss), platform="free")
+    assert abs(wrap(fix.heading - 2.9 + BEARING)) < 2.0 * fix.heading_std < 0.2
+    assert abs(fix.speed - 6.0) < 2.0 * fix.speed_std
+
+
 def test_bad_readings_are_left_out():
     imu, magnetic, gnss = drive(1)
     magnetic.field[5], magnetic.field[6], magnetic.field[40:45] = (

@@ -24,7 +24,8 @@ from isac_imu_fusion.core.records import MAX_PATHS_PER_FRAME, Frames, ImuSamples
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import GRAVITY
-from isac_imu_fusion.estimation.intake.checks import check_imu, check_stamps
+from isac_imu_fusion.estimation.intake.checks import check_stamps
+from isac_imu_fusion.estimation.intake.imu_checks import check_imu
 from isac_imu_fusion.estimation.intake.radio_checks import check_radio
 from isac_imu_fusion.estimation.stream import FusionStream
 

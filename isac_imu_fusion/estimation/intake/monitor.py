@@ -2,38 +2,59 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.records import Frames, ImuSamples
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
 from isac_imu_fusion.estimation.estimators import needs_imu
+from isac_imu_fusion.estimation.intake.agreement.referee import Referee
 from isac_imu_fusion.estimation.intake.checks import (
+    SENSOR_NAMES,
     USE_ARRIVAL,
     Findings,
-    check_imu,
     check_stamps,
     check_start,
     epoch_advice,
+    jump_finding,
+    regrid_finding,
 )
+from isac_imu_fusion.estimation.intake.count_checks import (
+    from_absences,
+    from_estimator,
+    from_shares,
+    from_totals,
+)
+from isac_imu_fusion.estimation.intake.imu_checks import check_imu
+from isac_imu_fusion.estimation.intake.imu_screen import ImuScreen
 from isac_imu_fusion.estimation.intake.radio_checks import check_radio
 from isac_imu_fusion.estimation.intake.reorder import ReorderBuffer
+from isac_imu_fusion.estimation.intake.sensor_queue import SensorQueue
 from isac_imu_fusion.estimation.intake.timeline import Batch
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS, BodyImu
 
 _SAMPLE_SIZE = 2000
 _WITHOUT_IMU_NS = 300_000_000  # how long frames go without the IMU before that is a warning
-_MOST_WITHOUT_IMU = 0.25  # of a whole recording's frames
-_MOST_MISPLACED = 0.02  # likewise
+_RECENT_NS = 5_000_000_000
+_MANY_RESTARTS = 4  # within that time
+# Findings that explain no symptom, and symptoms that tell the user what became of the estimates.
+_HARMLESS = {
+    "radio_regridded",
+    "imu_regridded",
+    "aod_correlation",
+    "frames_repeated",
+    "imu_repeated",
+}
+_ALWAYS_SAID = {"phase_outliers", "aod_outliers", "doppler_bound"}
 _STALLED_SAMPLES = 5000  # more than a late burst, or the replay of JUMP_BACK_NS, would bring
 
 
-class _Sample(Generic[Batch]):
+class _FirstSamples(Generic[Batch]):
     """The first samples of a sensor as they arrived, and what the checks make of them."""
 
     def __init__(self, sensor: str, check: Callable[[Batch, Floats], Findings]) -> None:
@@ -72,9 +93,18 @@ class Monitor:
     def __init__(self, settings: Settings, counts: Counter[str]) -> None:
         self._settings, self._counts = settings, counts
         self._needs_imu = needs_imu(settings)
-        self._frames = _Sample[Frames]("radio", lambda frames, _: check_radio(frames, settings))
-        self._imu = _Sample[ImuSamples]("imu", lambda imu, mount: check_imu(imu, settings, mount))
+        self._frames = _FirstSamples[Frames](
+            "radio", lambda frames, _: check_radio(frames, settings)
+        )
+        self._imu = _FirstSamples[ImuSamples](
+            "imu", lambda imu, mount: check_imu(imu, settings, mount)
+        )
+        self.imu_screen, self.referee = ImuScreen(settings, counts), Referee(settings)
+        self.failure = ""  # the estimator's last
         self._outage_ns = 0
+        self._paired_time = 0  # ns of frames so far, through every restart
+        self._history = deque([(0, Counter[str]())])  # the counts at some of those times
+        self._restarts: deque[int] = deque(maxlen=_MANY_RESTARTS)
         self._imu_ns: int | None = None  # the latest usable sample that the estimator has
         self._paired_ns: int | None = None  # the latest frame that it has
         self._covered_ns = 0  # the latest frame that had the IMU, or else the first
@@ -90,8 +120,12 @@ class Monitor:
             self._imu.add(samples)
         self._imu_arrived_at_ns = self._paired_ns
 
-    def see_restart(self) -> None:
-        """The estimator starts again."""
+    def see_restart(self, *, asked: bool) -> None:
+        """The estimator starts again: because the user `asked`, or after a jump."""
+        if not asked:
+            self._restarts.append(self._paired_time)
+        self.referee.conclude()
+        self.imu_screen.restart()
         self._imu_ns = self._paired_ns = self._imu_arrived_at_ns = None
 
     def see_outage(self, silence_ns: int) -> None:
@@ -101,17 +135,21 @@ class Monitor:
     def see_pairing(self, frames: Frames, imu: BodyImu | None) -> None:
         """Frames as the estimator gets them, and the IMU samples that it got just before."""
         stamps = frames.stamp_ns
+        first_ns, last_ns = int(stamps[0]), int(stamps[-1])
         if self._paired_ns is None:
-            self._covered_ns = int(stamps[0])
+            self._covered_ns = self._paired_ns = first_ns
+        if last_ns - self._paired_ns > IMU_GAP_NS:
+            steps = np.diff(stamps, prepend=self._paired_ns)
+            self._counts["radio_gaps"] += int(np.count_nonzero(steps > IMU_GAP_NS))
+        self._paired_time += last_ns - self._paired_ns
+        self._paired_ns = last_ns
+        if self._needs_imu:
+            self.referee.see(frames, imu)
+            self._see_cover(stamps, imu)
         else:
-            self._counts["radio_gaps"] += int(stamps[0] - self._paired_ns > IMU_GAP_NS)
-        if stamps[-1] - stamps[0] > IMU_GAP_NS:
-            self._counts["radio_gaps"] += int(np.count_nonzero(np.diff(stamps) > IMU_GAP_NS))
-        self._paired_ns = int(stamps[-1])
-        if not self._needs_imu:
-            self._covered_ns = self._paired_ns
-            return
+            self._covered_ns = last_ns
 
+    def _see_cover(self, stamps: Ints, imu: BodyImu | None) -> None:
         known = np.array([] if self._imu_ns is None else [self._imu_ns], np.int64)
         if imu is not None:
             known = np.concatenate((known, imu.stamp_ns[imu.gyro_valid | imu.accel_valid]))
@@ -122,7 +160,7 @@ class Monitor:
         gaps = int(np.count_nonzero(known[1:] - known[:-1] > IMU_GAP_NS))
         self._counts["imu_gaps"] += gaps
         if not gaps and known[0] - IMU_GAP_NS <= stamps[0] and stamps[-1] <= known[-1] + IMU_GAP_NS:
-            self._covered_ns = self._paired_ns
+            self._covered_ns = int(stamps[-1])
             return
         nearest = known[np.maximum(np.searchsorted(known, stamps + IMU_GAP_NS, "right") - 1, 0)]
         covered = stamps[np.abs(stamps - nearest) <= IMU_GAP_NS]
@@ -131,26 +169,46 @@ class Monitor:
             self._covered_ns = int(covered[-1])
 
     def warnings(self, mount: Floats, buffer: ReorderBuffer, counts: Counter[str]) -> Findings:
-        """What is wrong, or has been."""
-        found = {**self._frames.findings(mount), **self._imu.findings(mount)}
-        for sensor, name, queue in (("radio", "radio", buffer.frames), ("imu", "IMU", buffer.imu)):
-            if queue.timeline.dropped_in_a_row > _STALLED_SAMPLES:
-                found.setdefault(
-                    f"{sensor}_stamps",
-                    f"the {name} stamps have stopped advancing: have the driver stamp each "
-                    f"sample, or {USE_ARRIVAL}",
-                )
-        if "imu_stamps" not in found and "radio_stamps" not in found:
-            found.update(self._without_imu())
-        found.update(_from_counts(counts) | check_start(self._settings))
-        if buffer.frames.closed:
-            found.update(_in_the_end(counts))
-        if self._outage_ns and self._settings.initial.given:
+        """What is wrong, or has been. A symptom is left out where its cause is known."""
+        settings, ended = self._settings, buffer.frames.closed
+        causes = _of_clocks(buffer) | self._frames.findings(mount) | self._imu.findings(mount)
+        if counts["paths_with_aod"]:
+            causes.pop("no_aod", None)  # the first frames came before the first report
+        causes |= self.imu_screen.findings(mount)
+        if "imu_stamps" not in causes and "radio_stamps" not in causes:
+            causes |= self._without_imu()
+        recent = counts if ended else self._recent(counts)
+        causes = from_shares(recent, ended=ended) | causes
+        lasting = ended or self._paired_time > _RECENT_NS
+        causes = from_absences(counts, settings, lasting=lasting) | causes
+        if not causes.keys() - _HARMLESS:
+            causes |= self.referee.findings()
+        symptoms = from_estimator(recent, settings, ended=ended)
+        if causes.keys() - _HARMLESS:
+            symptoms = {key: symptoms[key] for key in symptoms.keys() & _ALWAYS_SAID}
+        found = causes | symptoms | from_totals(counts, self.failure) | check_start(settings)
+        if len(self._restarts) == self._restarts.maxlen and (
+            self._paired_time - self._restarts[0] < _RECENT_NS
+        ):
+            found["restarts"] = (
+                "estimation keeps starting afresh, since the radio's stamps jump or its sequence "
+                "numbers fall back: check its clock, and that only one radio publishes"
+            )
+        if self._outage_ns and settings.initial.given:
             found["stale_fix"] = (
                 f"after {self._outage_ns / NS_PER_S:.3g} s without radio frames, estimation began "
                 "again from initial.speed and initial.heading, which may no longer hold"
             )
         return found
+
+    def _recent(self, counts: Counter[str]) -> Counter[str]:
+        """The counts of the last seconds, so that a live warning begins and ends with its fault."""
+        history, now = self._history, self._paired_time
+        if now - history[-1][0] >= NS_PER_S:
+            history.append((now, counts.copy()))
+        while len(history) > 1 and now - history[1][0] >= _RECENT_NS:
+            history.popleft()
+        return counts - history[0][1]
 
     def _without_imu(self) -> Findings:
         if self._paired_ns is None or self._paired_ns - self._covered_ns < _WITHOUT_IMU_NS:
@@ -168,56 +226,18 @@ class Monitor:
         return {"no_imu": f"frames have gone without usable IMU samples for {seconds:.1f} s"}
 
 
-def _from_counts(counts: Counter[str]) -> Findings:
+def _of_clocks(buffer: ReorderBuffer) -> Findings:
     found: Findings = {}
-    if counts["frames_shed"]:
-        found["overload"] = (
-            f"{counts['frames_shed']} radio frames were shed, since they came faster than they "
-            "were processed: free the CPU, install Numba, or lower the rate"
-        )
-    if counts["imu_shed"]:
-        found["imu_shed"] = (
-            f"{counts['imu_shed']} IMU samples were shed, since no radio frames came to use them"
-        )
-    most = 0.5 * max(counts["imu_samples"], 20)
-    for field, name in (("gyro", "angular velocity"), ("accel", "linear acceleration")):
-        if counts[f"{field}_absent"] > most:
-            found[f"{field}_absent"] = (
-                f"the IMU's {name} is ignored, since its covariance starts with -1; if the "
-                "readings are good, set imu.use_covariance to false"
+    queues: dict[str, SensorQueue[Any]] = {"radio": buffer.frames, "imu": buffer.imu}
+    for sensor, queue in queues.items():
+        if queue.timeline.dropped_in_a_row > _STALLED_SAMPLES:
+            found[f"{sensor}_stamps"] = (
+                f"the {SENSOR_NAMES[sensor]} stamps have stopped advancing: have the driver stamp "
+                f"each sample, or {USE_ARRIVAL}"
             )
-        if counts[f"{field}_invalid"] > most:
-            found[f"{field}_invalid"] = (
-                f"the IMU's {name} is mostly rejected, since an axis is not finite or far too "
-                f"large: give 0 for an axis that is not measured, and check imu.{field}_unit"
-            )
-        if counts[f"{field}_absurd_variance"] > most:
-            found[f"{field}_variance"] = (
-                f"the IMU's {name} is rejected, since its covariance is absurd; if the readings "
-                "are good, set imu.use_covariance to false"
-            )
-    return found
-
-
-def _in_the_end(counts: Counter[str]) -> Findings:
-    """What is said of a whole recording."""
-    found: Findings = {}
-    alone = counts["frames_without_imu"] / max(counts["frames_processed"], 1)
-    if alone > _MOST_WITHOUT_IMU:
-        found["imu_cover"] = (
-            f"{alone:.0%} of the frames had no IMU samples near them: if both recordings "
-            "should cover the same time, check imu.time_offset"
-        )
-    if counts["motion_restarts"]:
-        found["contradiction"] = (
-            "the scatterers contradicted the TX's motion, which was then taken from them anew: "
-            "check initial.speed and initial.heading, radio.carrier_frequency, the IMU's "
-            "mounting, and the signs of the phases and AoDs"
-        )
-    dropped = counts["frames_late"] + counts["frames_wild_stamps"]
-    if dropped > _MOST_MISPLACED * counts["frames"]:
-        found["frames_misplaced"] = (
-            f"{dropped} radio frames have no estimate, since their stamps were out of order: "
-            "they came late, or the clock stepped back"
-        )
+        found |= regrid_finding(sensor, queue.regridder.seen if queue.regridder else "")
+        # When a bag loops, both clocks go back, though one may be heard to do so first.
+        alone = queue.jumps_back - min(other.jumps_back for other in queues.values())
+        if queue.unpadded_jumps > 1 or (buffer.imu.segments and alone > int(not queue.closed)):
+            found |= jump_finding(sensor, queue.jumps_back, queue.unpadded_jumps)
     return found

@@ -12,12 +12,19 @@ from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.estimators import needs_los, stands_still
 from isac_imu_fusion.estimation.intake.checks import MIN_SAMPLES, Findings
 from isac_imu_fusion.estimation.intake.path_ids import usable_ids
-from isac_imu_fusion.estimation.intake.screening import DEGREE, with_evident_los
+from isac_imu_fusion.estimation.intake.screening import DEGREE, MAX_DELAY, with_evident_los
 
 NO_AOD = (
     "no path has an AoD, without which a moving TX's own motion cannot be removed: supply AoDs, "
     "beam reports or soundings, or set platform to fixed if the TX stands still"
 )
+SHARED_STAMPS = (
+    "the radio's frames share a stamp, since t has too few digits: write it to the microsecond, "
+    "so that each frame has its own"
+)
+_MOST_SHARED = 0.1  # of the frames
+_SLOWEST_TX = 0.5  # m/s, which any moving platform reaches
+_MOST_ALIASES = 10.0
 _FULL_TURN = 2.0 * math.pi + 0.7  # with room for noise
 _LONG_LAG = 64  # sightings
 _LEAST_AOD_ERROR = 0.005  # rad; a manoeuvre may bend the true AoD by less
@@ -28,6 +35,8 @@ def check_radio(frames: Frames, settings: Settings) -> Findings:
     findings: Findings = {}
     if len(frames) < MIN_SAMPLES:
         return findings
+    if _share_stamps(frames):
+        return {"radio_stamps": SHARED_STAMPS}
     frames = with_evident_los(frames, settings.radio)
     radio, los = settings.radio, frames.kind == PathKind.LOS.value
     for name, label, values in (
@@ -66,12 +75,69 @@ def check_radio(frames: Frames, settings: Settings) -> Findings:
             "the LoS's own AoD is not zero: if AoDs count from the body's x axis, "
             "set radio.aod_reference to body"
         )
+    findings.update(_check_reports(frames, settings))
+    if not findings and not stands_still(settings):
+        findings.update(_check_frame_rate(frames, settings))
     if "aod_unit" not in findings and (lasting := _aod_correlation_time(frames, settings)):
         findings["aod_correlation"] = (
             "the AoDs' error lasts from frame to frame, so the stated uncertainty is too small: "
             f"set radio.aod_correlation_time, to about {lasting:.1g} if radio.aod_std is right"
         )
     return findings
+
+
+def _share_stamps(frames: Frames) -> bool:
+    """Whether many frames are several in one: their first path comes again, with another phase."""
+    frame = frames.frame_index
+    first = frames.offsets[frame]
+    again = (frames.path_id == frames.path_id[first]) & (frames.kind == frames.kind[first])
+    again &= np.isfinite(frames.phase) & (frames.phase != frames.phase[first])
+    distinct = len(np.unique(frames.path_id)) > 1
+    return distinct and len(np.unique(frame[again])) > _MOST_SHARED * len(frames)
+
+
+def _check_reports(frames: Frames, settings: Settings) -> Findings:
+    """Elevations and delays that are in another unit, or count from another zero."""
+    findings: Findings = {}
+    unit = settings.radio.aod_unit
+    elevations = frames.elevation[np.abs(frames.elevation) < 1e6] * (DEGREE if unit == "deg" else 1)
+    if len(elevations) >= MIN_SAMPLES:
+        low, high = np.percentile(elevations, [10, 90])
+        if max(-low, high) > math.pi:
+            findings["elevation_unit"] = (
+                f"the elevations reach {max(-low, high):.3g} rad: give them in the AoDs' unit, "
+                f"which radio.aod_unit says is {unit}"
+            )
+        elif low > 0.6 and high > math.pi / 2.0 and np.median(elevations) > 1.3:
+            findings["elevation_zero"] = (
+                "the elevations lie around 90 deg, as zenith angles do: give 90 deg less the "
+                "zenith angle, which is the angle above the array's xy plane"
+            )
+    delays = np.abs(frames.delay[np.isfinite(frames.delay) & (frames.delay != 0.0)])
+    if len(delays) >= MIN_SAMPLES and (usual := float(np.median(delays))) > MAX_DELAY:
+        findings["delay_unit"] = (
+            f"the delays are about {usual:.3g} and are not used: give them in seconds after the LoS"
+        )
+    return findings
+
+
+def _check_frame_rate(frames: Frames, settings: Settings) -> Findings:
+    """A static path's Doppler reaches 2 v / wavelength, and aliases beyond half the frame rate."""
+    steps = np.diff(frames.stamp_ns.astype(np.float64))
+    if settings.estimator != "geometric" or np.median(steps) <= 0.0:
+        return {}
+    rate, wavelength = NS_PER_S / float(np.median(steps)), settings.radio.wavelength
+    unaliased, speed = rate * wavelength / 4.0, settings.initial.speed
+    # From a known start the filter follows paths that alias a few times over.
+    if speed <= unaliased or unaliased >= max(_SLOWEST_TX, np.nan_to_num(speed) / _MOST_ALIASES):
+        return {}
+    speed = 1.0 if math.isnan(speed) else speed
+    return {
+        "frame_rate": f"a frame rate of {rate:.3g} Hz is too low to follow phase once the TX "
+        f"moves faster than {unaliased:.2g} m/s: {speed:.2g} m/s needs "
+        f"{4 * speed / wavelength:.0f} Hz. Raise the rate, check radio.carrier_frequency, or set "
+        "platform to fixed if the TX stands still"
+    }
 
 
 def _aod_correlation_time(frames: Frames, settings: Settings) -> float:

@@ -7,7 +7,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.intake.sensor_queue import FAR_NS, SLACK_NS, Segment, SensorQueue
+from isac_imu_fusion.estimation.intake.spacing import imu_spacing, radio_spacing
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS
 
 MAX_FRAMES = 262_144  # 32 s at 8 kHz
@@ -20,17 +23,16 @@ class ReorderBuffer:
     """Decides which frames may go on. What they go on with is read from the queues."""
 
     def __init__(
-        self, max_skew_ns: int, counts: Counter[str], ends_soundly: Callable[[ImuSamples], bool]
+        self, settings: Settings, counts: Counter[str], ends_soundly: Callable[[ImuSamples], bool]
     ) -> None:
         """`ends_soundly` says whether both readings of a batch's last sample are valid."""
-        self.frames: SensorQueue[Frames] = SensorQueue("frames", MAX_FRAMES, counts)
-        self.imu: SensorQueue[ImuSamples] = SensorQueue("imu", MAX_IMU_SAMPLES, counts)
-        self.magnetic: SensorQueue[MagneticSamples] = SensorQueue(
-            "magnetic", MAX_BOOT_SAMPLES, counts, sparse=True
+        max_skew_ns = to_ns(settings.stream.max_skew)
+        self.frames = SensorQueue[Frames](
+            "frames", MAX_FRAMES, counts, lambda frames: radio_spacing(frames, settings.radio)
         )
-        self.gnss: SensorQueue[GnssVelocities] = SensorQueue(
-            "gnss", MAX_BOOT_SAMPLES, counts, sparse=True
-        )
+        self.imu = SensorQueue[ImuSamples]("imu", MAX_IMU_SAMPLES, counts, imu_spacing)
+        self.magnetic = SensorQueue[MagneticSamples]("magnetic", MAX_BOOT_SAMPLES, counts)
+        self.gnss = SensorQueue[GnssVelocities]("gnss", MAX_BOOT_SAMPLES, counts)
         self.awaited = ""  # the queue that holds up the oldest frame
         queues: list[SensorQueue[Any]] = [self.frames, self.imu, self.magnetic, self.gnss]
         self.queues = {queue.name: queue for queue in queues}

@@ -28,6 +28,7 @@ class _Sensor(NamedTuple):
 
 
 _GYRO, _ACCEL = _Sensor("gyro", 2, 70.0, 10.0), _Sensor("accel", 0, 320.0, 100.0)
+UNMEASURED_ACCEL_VARIANCE = _ACCEL.max_variance
 _MIN_VARIANCE, _HUGE_VARIANCE = 1e-16, 1e12
 
 _MAX_PHASE = 1e6  # rad; leaves room for phases that were never wrapped
@@ -35,14 +36,14 @@ _MAX_AOD = 400.0  # rad; degrees pass, so that the check of units sees them
 _MIN_AMPLITUDE, _MAX_AMPLITUDE = 1e-20, 1e20
 _MAX_OVER_LOS = 1e3  # in amplitude; a blocked LoS loses less
 _MAX_ELEVATION = math.pi  # rad; noise can carry a report past the zenith
-_MAX_DELAY = 1e-3  # s, or 300 km
+MAX_DELAY = 1e-3  # s, or 300 km
 
 _ANGLES = ("aod", "elevation", "aod_std", "elevation_std")  # all in radio.aod_unit
 # A standard deviation of zero is a driver's way of leaving it out.
 _REPORT_RANGES = {
     "aod": (-_MAX_AOD, _MAX_AOD),
     "elevation": (-_MAX_ELEVATION, _MAX_ELEVATION),
-    "delay": (-_MAX_DELAY, _MAX_DELAY),
+    "delay": (-MAX_DELAY, MAX_DELAY),
     "phase_std": (0.0, _MAX_PHASE),
     "aod_std": (0.0, _MAX_AOD),
     "elevation_std": (0.0, _MAX_AOD),
@@ -96,7 +97,7 @@ def _screened(
     """One sensor's readings in the body's axes, which of them are valid, and their variances."""
     matrix = mount * scale
     within = np.abs(values) <= sensor.limit / np.maximum(np.abs(scale), 1e-12)
-    valid = within.all(axis=1)
+    valid: Bools = np.asarray(within.all(axis=1))
     invalid, variances = ~valid, np.zeros(values.shape)
     if imu.use_covariance and stated.any():
         variances, disowned = _stated_variances(sensor, stated, matrix, counts)

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter, deque
+from collections.abc import Callable
 from typing import Generic
 
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Ints
+from isac_imu_fusion.estimation.intake.checks import is_unpadded_jump
+from isac_imu_fusion.estimation.intake.regrid import Regridder
+from isac_imu_fusion.estimation.intake.spacing import Spacing
 from isac_imu_fusion.estimation.intake.timeline import Batch, Piece, Timeline
 
 SLACK_NS = 500_000_000  # how far outside a segment a time may lie and still belong to it
@@ -90,10 +94,18 @@ class SensorQueue(Generic[Batch]):
     """A bounded queue of segments."""
 
     def __init__(
-        self, name: str, limit: int, counts: Counter[str], *, sparse: bool = False
+        self,
+        name: str,
+        limit: int,
+        counts: Counter[str],
+        judge: Callable[[Batch], Spacing] | None = None,
     ) -> None:
-        """A `sparse` sensor is slow, and may fall silent when the frames begin."""
-        self.sparse = sparse
+        """A sensor with no `judge` of its spacing is sparse: slow, and silent once frames begin."""
+        self.sparse = sparse = judge is None
+        self.regridder: Regridder[Batch] | None = None
+        if judge is not None:
+            self.regridder = Regridder(name, counts, judge)
+        self.jumps_back = self.unpadded_jumps = 0
         self.name = name
         self.limit = limit
         self.segments: deque[Segment[Batch]] = deque()
@@ -123,11 +135,16 @@ class SensorQueue(Generic[Batch]):
             batch = type(self._inbox[0]).concatenate(list(self._inbox))
             self._inbox.clear()
             self._inbox_size = 0
-            self._file(self.timeline.push(batch))
+            self._order(self.regridder.push(batch) if self.regridder else [batch])
+
+    def expect_restart(self) -> None:
+        """The sender has restarted: if a gap comes next, it is a jump however short it is."""
+        self._drain()
+        self.timeline.expect_restart()
 
     def close(self) -> None:
         """No more samples will come."""
-        self.ingest()
+        self._drain()
         self._file(self.timeline.flush())
         self.closed = True
 
@@ -174,9 +191,22 @@ class SensorQueue(Generic[Batch]):
                 segment.retired = True
                 return
 
+    def _drain(self) -> None:
+        self.ingest()
+        if self.regridder:
+            self._order(self.regridder.flush())
+
+    def _order(self, batches: list[Batch]) -> None:
+        if batches:
+            self._file(self.timeline.push(type(batches[0]).concatenate(batches)))
+
     def _file(self, pieces: list[Piece[Batch]]) -> None:
         for piece in pieces:
             if piece.starts_segment:
+                first_ns = int(piece.samples.stamp_ns[0])
+                if self.segments and first_ns <= (last_ns := self.segments[-1].last_ns):
+                    self.jumps_back += 1
+                    self.unpadded_jumps += is_unpadded_jump(last_ns, first_ns)
                 self.segments.append(Segment(piece.samples))
             else:
                 self.segments[-1].append(piece.samples)

@@ -1,0 +1,1 @@
+"""Checks the radio, the IMU and the start against each other, without the estimator."""

@@ -1,0 +1,230 @@
+"""How badly the sensors fit each other under each correction, as a chi-square.
+
+Each relation gives a residual series r for every correction, and costs r' C^-1 r. The covariance C
+holds all that a sound device may add, generously: biases, slopes, lever arms, heights and delays.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isac_imu_fusion.core.angles import wrap
+from isac_imu_fusion.core.arrays import Bools, Floats
+from isac_imu_fusion.core.rotations import matrix_from_rpy
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.estimation.intake.agreement.corrections import Correction
+from isac_imu_fusion.estimation.intake.agreement.radio_velocity import RadioVelocity
+from isac_imu_fusion.estimation.intake.agreement.windows import (
+    WINDOW,
+    ImuWindows,
+    PathWindows,
+    integral,
+)
+
+# Standard deviations of what is not modelled.
+_ACCEL_BIAS, _ROAD_WALK, _ROAD_NOISE = 0.45, 0.35, 0.15  # m/s^2; the second per sqrt(s)
+_GYRO_BIAS = 0.02  # rad/s
+_SCALE = 0.1
+_LEVER, _DELAY = 1.0, 0.04  # m and s
+_PARALLAX, _PARALLAX_WALK = 0.2, 0.08  # rad/s, and per sqrt(s), of a static path's bearing
+_BEARING_WALK = 0.01  # rad/sqrt(s)
+_SET_DRIFT = 0.15  # per second, of the lasting error of a radio velocity
+_FASTEST_PARALLAX = 1.0  # rad/s
+_ANY = 100.0  # for a value that is free
+_START_WINDOWS = 10  # the first radio velocity must come within these to judge the start
+
+
+class Misfit:
+    """`cost` has an entry for each correction, and `residuals` counts the terms in each."""
+
+    def __init__(
+        self, settings: Settings, corrections: Sequence[Correction], imu: ImuWindows, age: float
+    ) -> None:
+        """The windows begin `age` seconds after the first frame, and none lacks the IMU."""
+        self.cost, self.residuals = np.zeros(len(corrections)), 0
+        self._settings, self._measured = settings, imu
+        self._gyro = imu.gyro @ np.array([c.gyro.T for c in corrections])
+        self._accel = imu.accel @ np.array([c.accel.T for c in corrections])
+        self._closing, self._aod, self._trusts_start = (
+            np.array([getattr(c, name) for c in corrections])[:, None]
+            for name in ("closing", "aod", "trusts_start")
+        )
+        self._time = (np.arange(len(imu.gyro)) + 0.5) * WINDOW
+        self._from_start = age == 0.0 and settings.initial.given
+        # The stated walks are often far too large, and hold for a few seconds at best.
+        walked = math.sqrt(min(age, 4.0))
+        self._gyro_bias = math.hypot(_GYRO_BIAS, settings.imu.gyro_bias_walk * walked)
+        self._accel_bias = math.hypot(_ACCEL_BIAS, settings.imu.accel_bias_walk * walked)
+        self._accel_walk = max(_ROAD_WALK, settings.imu.accel_bias_walk)
+        early, late = (pick.outer(self._time, self._time) for pick in (np.minimum, np.maximum))
+        self._walk, self._integrated_walk = early, early**2 * (3.0 * late - early) / 6.0
+
+    def add_body_angles(self, paths: PathWindows) -> None:
+        """Seen from the body, the LoS turns against the gyro: du/dt = -w x u."""
+        array = matrix_from_rpy(self._settings.radio.antenna_rpy)
+        rates, seen = self._gyro @ array, np.isfinite(paths.aod[:, 0])
+        if seen.sum() < 3:
+            return
+        azimuth = self._aod * self._filled(np.unwrap(paths.aod[seen, 0]), seen)
+        lifted = np.isfinite(paths.elevation[:, 0])
+        elevation = self._filled(paths.elevation[lifted, 0], lifted)
+        along = rates[..., 0] * np.cos(azimuth) + rates[..., 1] * np.sin(azimuth)
+        across = rates[..., 1] * np.cos(azimuth) - rates[..., 0] * np.sin(azimuth)
+        if np.abs(elevation).max() > 1.2:
+            return  # near the zenith the azimuth says nothing
+        common = self._bearing_drift(_PARALLAX) + np.diag(np.nan_to_num(paths.aod_variance[:, 0]))
+        measured = self._measured.gyro.T
+        common += _spread(_ANY, *_SCALE * integral(measured), *_DELAY * measured)
+        unseen_tilt = 0.0 if lifted.any() else _spread(*0.7 * integral(measured[:2]))
+        turned = azimuth + integral(rates[..., 2] - np.tan(elevation) * along)
+        self.cost += self._chi_square(turned, common + unseen_tilt, seen)
+        if lifted.sum() >= 3:
+            self.cost += self._chi_square(elevation - integral(across), common, lifted & seen)
+
+    def add_vehicle(self, paths: PathWindows, velocity: RadioVelocity) -> None:
+        """What holds for a device that moves along its x axis, forwards or in reverse."""
+        seen = np.isfinite(velocity.speed)
+        heading = np.unwrap(velocity.heading[seen])
+        # A velocity that swings round has passed through a standstill.
+        if len(heading) < 3 or np.abs(np.diff(heading)).max() > 1.5:
+            self.cost += self._turning(None)
+            return
+        speed = np.abs(self._closing) * self._filled(velocity.speed[seen], seen)
+        heading = self._aod * self._filled(heading, seen) + math.pi * (self._closing < 0.0)
+        residuals = self.residuals
+        forwards = self._turning(speed) + self._speeding(speed, velocity)
+        self.residuals = residuals
+        reverse = self._turning(-speed) + self._speeding(-speed, velocity)
+        may_reverse = ~self._trusts_start[:, 0] | (not self._from_start)
+        self.cost += np.where(may_reverse, np.minimum(forwards, reverse), forwards)
+        self._add_parallax(paths, velocity, speed, heading)
+        if self._from_start and (first := int(seen.argmax())) < _START_WINDOWS:
+            self._add_start(first, speed[:, first], heading[:, first], velocity)
+
+    def _turning(self, radio_speed: Floats | None) -> Floats:
+        """The centripetal acceleration is a_y = v w_z, with v from the start or the radio."""
+        yaw_rate, start = self._measured.gyro[:, 2], self._settings.initial
+        lateral, gained = self._accel[..., 1], integral(self._accel[..., 0])
+        if not self._measured.accel[:, 1].all():
+            return np.zeros(len(lateral))  # a planar IMU
+        if self._from_start:
+            speed, speed_std = start.speed + gained, start.speed_std + _SCALE * start.speed
+            if radio_speed is not None:
+                speed = np.where(self._trusts_start, speed, radio_speed)
+        elif radio_speed is not None:
+            speed, speed_std = radio_speed, 3.0 * _SCALE * float(np.abs(radio_speed[0]).mean())
+        else:
+            speed, speed_std = gained, 30.0
+        usual = speed_std + float(np.abs(speed[0]).mean())
+        covariance = _spread(
+            np.full(len(yaw_rate), math.hypot(self._accel_bias, usual * self._gyro_bias)),
+            speed_std * yaw_rate,
+            self._accel_bias * self._time * yaw_rate,
+            _LEVER * np.gradient(yaw_rate, WINDOW),
+            *_SCALE * self._measured.accel[:, :2].T,
+        )
+        imu = self._settings.imu
+        white = (imu.accel_noise_density**2 + (usual * imu.gyro_noise_density) ** 2) / WINDOW
+        covariance += (self._accel_walk**2 + (usual * imu.gyro_bias_walk) ** 2) * self._walk
+        covariance += np.diag(_ROAD_NOISE**2 + white + _rocking(self._measured.accel))
+        return self._chi_square(lateral - speed * self._gyro[..., 2], covariance)
+
+    def _speeding(self, speed: Floats, velocity: RadioVelocity) -> Floats:
+        """The radio's speed changes by the integral of a_x."""
+        forward = self._measured.accel[:, 0]
+        covariance = (
+            self._radio_covariance(velocity, 0) + self._accel_walk**2 * self._integrated_walk
+        )
+        covariance += _spread(
+            _ANY, self._accel_bias * self._time, 2.0 * _SCALE * integral(forward), _DELAY * forward
+        )
+        residual = speed - integral(self._accel[..., 0])
+        return self._chi_square(residual, covariance, np.isfinite(velocity.speed))
+
+    def _add_parallax(
+        self, paths: PathWindows, velocity: RadioVelocity, speed: Floats, heading: Floats
+    ) -> None:
+        """A static path's bearing b from the course changes at v sin(b) / range - w_z."""
+        aod = paths.from_los(self._settings.radio)
+        yaw, yaw_rate = integral(self._gyro[..., 2]), self._measured.gyro[:, 2]
+        scale = np.nan_to_num(1.0 / velocity.speed)
+        common = self._radio_covariance(velocity, 1) * np.outer(scale, scale)
+        common += self._bearing_drift(0.0) + _spread(
+            _ANY, _SCALE * integral(yaw_rate), (_DELAY + _LEVER * scale) * yaw_rate
+        )
+        for path in range(min(aod.shape[1], 4)):
+            seen = velocity.used[:, path] if path else np.isfinite(velocity.speed)
+            if seen.sum() < 3:
+                continue
+            angle = self._filled(np.unwrap(aod[seen, path]), seen) if path else 0.0
+            bearing = self._aod * angle - heading
+            passing = speed * np.sin(bearing)
+            nearest = _FASTEST_PARALLAX / np.abs(passing).max(axis=1)
+            noise = np.diag(np.nan_to_num(paths.aod_variance[:, path]) * bool(path))
+            weight = np.linalg.inv((common + noise)[np.ix_(seen, seen)])
+            turned, shape = (bearing + yaw)[:, seen], integral(passing)[:, seen]
+            turned = turned - turned[:, :1]
+            slope = ((shape @ weight) * turned).sum(1) / ((shape @ weight) * shape).sum(1)
+            residual = turned - np.clip(np.nan_to_num(slope), 0.0, nearest)[:, None] * shape
+            self.cost += ((residual @ weight) * residual).sum(axis=1)
+            self.residuals += int(seen.sum())
+
+    def _add_start(
+        self, window: int, speed: Floats, heading: Floats, velocity: RadioVelocity
+    ) -> None:
+        """The first radio velocity against `initial.*`, as a logarithm and an angle."""
+        start, time = self._settings.initial, float(self._time[window])
+        along, across = np.hypot(velocity.error[window], velocity.noise[window])
+        along, across = along / velocity.speed[window], across / velocity.speed[window]
+        expected = np.maximum(start.speed + integral(self._accel[..., 0])[:, window], 0.1)
+        turned = start.heading + integral(self._gyro[..., 2])[:, window]
+        speed_std = math.hypot(start.speed_std, self._accel_bias * time, 0.1) / expected
+        cost = np.log(speed / expected) ** 2 / (along**2 + speed_std**2)
+        drift = start.heading_std**2 + (_PARALLAX * time) ** 2 + speed_std**2
+        cost += wrap(heading - turned) ** 2 / (across**2 + drift)
+        # Doubting the start costs what a good one may, so that it does not win every tie.
+        self.cost += np.where(self._trusts_start[:, 0], cost, 4.0)
+
+    def _radio_covariance(self, velocity: RadioVelocity, axis: int) -> Floats:
+        """That of the velocity's series along its own direction (0) or across it (1)."""
+        error = np.nan_to_num(velocity.error[:, axis])
+        same = velocity.path_set[:, None] == velocity.path_set
+        lasting = np.outer(error, error) * (same + _SET_DRIFT**2 * self._integrated_walk)
+        lasting += _spread(_SET_DRIFT * error * self._time) * same
+        floor = 0.01 * np.nan_to_num(velocity.speed) + 0.02
+        return np.asarray(lasting + np.diag(np.nan_to_num(velocity.noise) ** 2 + floor**2))
+
+    def _bearing_drift(self, parallax: float) -> Floats:
+        walk = self._settings.imu.gyro_bias_walk**2 + _PARALLAX_WALK**2
+        rate = math.hypot(self._gyro_bias, parallax)
+        drift = _spread(rate * self._time) + walk * self._integrated_walk
+        return np.asarray(drift + _BEARING_WALK**2 * self._walk)
+
+    def _filled(self, values: Floats, seen: Bools) -> Floats:
+        """A series with its gaps bridged; zero if it has no value at all."""
+        if not len(values):
+            return np.zeros(len(self._time))
+        return np.asarray(np.interp(self._time, self._time[seen], values))
+
+    def _chi_square(
+        self, residual: Floats, covariance: Floats, seen: Bools | None = None
+    ) -> Floats:
+        if seen is not None:
+            residual, covariance = residual[:, seen], covariance[np.ix_(seen, seen)]
+        self.residuals += len(covariance)
+        return np.asarray((np.linalg.solve(covariance, residual.T).T * residual).sum(axis=1))
+
+
+def _rocking(accel: Floats) -> Floats:
+    """The variance of a car's rocking on its springs, which second differences tell from a turn."""
+    bends = (np.diff(accel[:, :2], 2, axis=0) ** 2).max(axis=1)
+    return np.asarray(np.convolve(np.pad(bends, 3, "edge"), np.full(5, 0.15), "valid"), np.float64)
+
+
+def _spread(*effects: ArrayLike) -> Floats:
+    """The covariance of independent effects, each a series or a constant of one deviation."""
+    return np.asarray(sum(np.multiply.outer(effect, effect) for effect in effects))

@@ -1,0 +1,149 @@
+"""Screens one IMU's samples in order, and says how much of each sensor could not be used."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
+from isac_imu_fusion.core.records import ImuSamples
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.estimation.intake.checks import Findings
+from isac_imu_fusion.estimation.intake.screening import (
+    UNMEASURED_ACCEL_VARIANCE,
+    accel_scale,
+    body_imu,
+    gyro_scale,
+)
+from isac_imu_fusion.estimation.intake.stuck import StuckDetector
+from isac_imu_fusion.estimation.interface import IMU_GAP_NS, BodyImu
+
+_NAMES = {"gyro": "gyro", "accel": "accelerometer"}
+_VEHICLE_NEEDS = {"gyro": 2, "accel": 0}  # the body axis; planar IMUs leave the others constant
+_MOST_UNUSABLE, _FEWEST_UNUSABLE = 0.1, 10  # of the samples; and in number
+
+
+@dataclass
+class _Losses:
+    """What became of one sensor's readings."""
+
+    unusable: int = 0  # not counting those that only take turns with the other sensor's
+    valid_ns: int = -(2**62)  # the latest valid reading
+    stuck_axes: set[int] = field(default_factory=set)
+    stuck_ns: int = 0  # when they were first found so
+    blank_axes: Ints = field(default_factory=lambda: np.zeros(3, np.int64))  # NaN beside numbers
+
+
+class ImuScreen:
+    """`body_imu`, and what needs a memory: a stuck sensor's readings are not valid either."""
+
+    def __init__(self, settings: Settings, counts: Counter[str]) -> None:
+        self._imu, self._counts = settings.imu, counts
+        self._vehicle = settings.platform == "vehicle"
+        self._scale = np.concatenate((gyro_scale(settings.imu), accel_scale(settings.imu)))
+        self._detector = StuckDetector()
+        self._losses = {name: _Losses() for name in _NAMES}
+        self._samples = 0
+        self._first_ns: int | None = None
+
+    def restart(self) -> None:
+        """The next samples do not follow on from the last."""
+        self._detector = StuckDetector()
+
+    def screen(self, samples: ImuSamples, mount: Floats) -> BodyImu:
+        """Checked samples in the body's axes."""
+        if self._first_ns is None:
+            self._first_ns = int(samples.stamp_ns[0])
+        self._samples += len(samples)
+        body = body_imu(samples, self._imu, mount, self._counts)
+        readings = np.concatenate((samples.gyro, samples.accel), axis=1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            stuck = self._detector.judge(samples.stamp_ns, readings * self._scale)
+        if stuck is not None:
+            body = self._without_stuck(body, stuck, mount)
+        if self._vehicle and not body.accel[:, 1].all():
+            # A planar IMU's zero is no measurement, and would contradict every turn.
+            unmeasured = (body.accel[:, 1] == 0.0) & (body.gyro[:, :2] == 0.0).all(axis=1)
+            body.accel_variances[unmeasured & (body.gyro[:, 2] != 0.0), 1] = (
+                UNMEASURED_ACCEL_VARIANCE
+            )
+        if body.gyro_valid.all() and body.accel_valid.all():
+            for losses in self._losses.values():
+                losses.valid_ns = int(body.stamp_ns[-1])
+        else:
+            self._note("gyro", samples.gyro, body.stamp_ns, body.gyro_valid, body.accel_valid)
+            self._note("accel", samples.accel, body.stamp_ns, body.accel_valid, body.gyro_valid)
+        return body
+
+    def findings(self, mount: Floats) -> Findings:
+        """A sensor that is or was stuck, or much of whose data is rejected."""
+        found: Findings = {}
+        for sensor, name in _NAMES.items():
+            losses = self._losses[sensor]
+            if losses.stuck_axes:
+                found[f"{sensor}_stuck"] = self._stuck_text(name, losses)
+            elif losses.unusable > max(_MOST_UNUSABLE * self._samples, _FEWEST_UNUSABLE):
+                cause, text = self._cause(sensor, losses, mount)
+                found[f"{sensor}_{cause}"] = (
+                    f"only {self._samples - losses.unusable} of {self._samples} {name} readings "
+                    f"can be used: {text}"
+                )
+        return found
+
+    def _without_stuck(self, body: BodyImu, stuck: Bools, mount: Floats) -> BodyImu:
+        for sensor, first in (("gyro", 0), ("accel", 3)):
+            valid = getattr(body, f"{sensor}_valid")
+            axes = stuck[:, first : first + 3] & valid[:, None]
+            if self._vehicle:
+                # An axis that has been zero all along is one that the driver does not measure.
+                spare = np.arange(3) != np.abs(mount[_VEHICLE_NEEDS[sensor]]).argmax()
+                unmeasured = spare & ~np.array(self._detector.lived[first : first + 3])
+                axes = axes & (axes.all(axis=1, keepdims=True) | ~unmeasured)
+            if (rows := axes.any(axis=1)).any():
+                losses = self._losses[sensor]
+                if not losses.stuck_axes:
+                    losses.stuck_ns = int(body.stamp_ns[rows.argmax()])
+                losses.stuck_axes |= set(np.flatnonzero(axes.any(axis=0)).tolist())
+                self._counts[f"{sensor}_stuck"] += int(np.count_nonzero(rows))
+                values = np.where(rows[:, None], 0.0, getattr(body, sensor))
+                body = replace(body, **{sensor: values, f"{sensor}_valid": valid & ~rows})
+        return body
+
+    def _note(self, sensor: str, raw: Floats, stamps: Ints, valid: Bools, other: Bools) -> None:
+        losses, blank = self._losses[sensor], np.isnan(raw)
+        latest = np.maximum.accumulate(np.where(valid, stamps, losses.valid_ns))
+        losses.valid_ns = int(latest[-1])
+        left_out = blank.all(axis=1) | (raw == 0.0).all(axis=1)
+        in_turn = left_out & other & (stamps - latest <= IMU_GAP_NS)
+        losses.unusable += int(np.count_nonzero(~valid & ~in_turn))
+        losses.blank_axes += blank[~blank.all(axis=1)].sum(axis=0)
+
+    def _stuck_text(self, name: str, losses: _Losses) -> str:
+        axes = " and ".join("xyz"[axis] for axis in sorted(losses.stuck_axes))
+        what = f"the {name}" if len(losses.stuck_axes) == 3 else f"the {name}'s {axes} axis"
+        seconds = (losses.stuck_ns - (self._first_ns or 0)) / NS_PER_S
+        lived = self._detector.lived[:3] if name == "gyro" else self._detector.lived[3:]
+        never = not any(lived[axis] for axis in losses.stuck_axes) and seconds < 1.0
+        how = "never changes" if never else f"stopped changing about {seconds:.1f} s into its data"
+        return (
+            f"{what} {how}, so it is dead or stuck, and its readings are not used: check the "
+            "sensor and its driver"
+        )
+
+    def _cause(self, sensor: str, losses: _Losses, mount: Floats) -> tuple[str, str]:
+        trust = "if they are good, set imu.use_covariance to false"
+        texts = {
+            "absent": f"the others' covariance starts with -1; {trust}",
+            "absurd_variance": f"the others state an absurd covariance; {trust}",
+            "invalid": "the others are not finite, or far too large",
+        }
+        cause = max(texts, key=lambda name: self._counts[f"{sensor}_{name}"])
+        text, axis = texts[cause], int(losses.blank_axes.argmax())
+        if cause == "invalid" and losses.blank_axes[axis] > 0.9 * losses.unusable:
+            text = f"its {'xyz'[axis]} axis is not a number"
+            if self._vehicle and axis != np.abs(mount[_VEHICLE_NEEDS[sensor]]).argmax():
+                text += "; on a vehicle, give 0 for an axis that is never measured"
+        return cause.removeprefix("absurd_"), text

@@ -1,0 +1,83 @@
+"""Tells whether samples were measured when their stamps say, or evenly and stamped otherwise.
+
+A host that reads a buffer stamps a whole burst at once, and a logger may round. A radio may also
+truly measure in bursts, so uneven stamps alone prove nothing: the measurements must decide.
+"""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Complexes, Floats
+from isac_imu_fusion.core.radio_settings import RadioSettings
+from isac_imu_fusion.core.records import Frames, ImuSamples
+from isac_imu_fusion.estimation.intake.path_table import relative_phases
+from isac_imu_fusion.estimation.intake.screening import in_radians
+
+_JUDGED_FRAMES = 1024
+_UNEVEN = 0.03  # a step that is this far from the mean is short or long
+_FEWEST_SHORT, _FEWEST_LONG = 4, 2
+_COHERENT = 0.7  # the length of the mean of unit phasors
+_IMU_BURST_STEP, _IMU_BURST_SHARE = 0.15, 0.3  # of the mean step, and of all steps
+
+
+class Spacing(Enum):
+    """How samples with uneven stamps were measured."""
+
+    UNDECIDED = auto()
+    AS_STAMPED = auto()
+    EVENLY = auto()
+
+
+def radio_spacing(frames: Frames, radio: RadioSettings) -> Spacing:
+    """Compare each path's phase advance over the short steps with that over the long ones.
+
+    If the stamps are true, the advances are as the steps. If the frames are even, they are equal.
+    """
+    frames = in_radians(frames[:_JUDGED_FRAMES], radio)
+    steps = np.diff(frames.stamp_ns).astype(np.float64)
+    short, long = steps < (1.0 - _UNEVEN) * steps.mean(), steps > (1.0 + _UNEVEN) * steps.mean()
+    verdicts = set()
+    for advance in np.diff(relative_phases(frames), axis=0).T:
+        quick, slow = short & np.isfinite(advance), long & np.isfinite(advance)
+        if quick.sum() >= _FEWEST_SHORT and slow.sum() >= _FEWEST_LONG:
+            ratio = steps[slow].mean() / max(steps[quick].mean(), 1.0)
+            verdicts.add(_verdict(np.exp(1j * advance[quick]), np.exp(1j * advance[slow]), ratio))
+    if Spacing.AS_STAMPED in verdicts:
+        return Spacing.AS_STAMPED
+    return Spacing.EVENLY if Spacing.EVENLY in verdicts else Spacing.UNDECIDED
+
+
+def _verdict(quick: Complexes, slow: Complexes, ratio: float) -> Spacing:
+    mean = quick.mean()
+    if abs(mean) < _COHERENT:
+        return Spacing.UNDECIDED
+    advance = abs(float(np.angle(mean)))
+    scatter = math.sqrt(max(-2.0 * math.log(abs(mean)), 1e-6))
+    error = scatter * math.sqrt(1.0 / len(quick) + 1.0 / len(slow))
+    # The median leaves out the few steps in which a frame was lost.
+    excess = abs(float(np.median(np.angle(slow * mean.conjugate()))))
+    expected = advance * (ratio - 1.0)
+    tolerance = min(0.25 * expected, 0.3 * advance)
+    if excess > tolerance + 5.0 * error or abs(slow.mean()) < 0.6 * abs(mean):
+        return Spacing.AS_STAMPED
+    telling = min(advance, expected) > 7.0 * error
+    return Spacing.EVENLY if telling and excess < tolerance + 2.0 * error else Spacing.UNDECIDED
+
+
+def imu_spacing(samples: ImuSamples) -> Spacing:
+    """An IMU samples evenly, so bursts are the host's unless the readings jump between them."""
+    steps = np.diff(samples.stamp_ns)
+    short, long = steps < _IMU_BURST_STEP * steps.mean(), steps > steps.mean()
+    if short.mean() < _IMU_BURST_SHARE or long.sum() < _FEWEST_LONG:
+        return Spacing.UNDECIDED
+    readings: Floats = np.hstack((samples.gyro, samples.accel))
+    halves = (samples.gyro_variance[:, 0] == -1.0) != (samples.accel_variance[:, 0] == -1.0)
+    if not (np.abs(readings) < 1e9).all() or halves.any():
+        return Spacing.UNDECIDED  # gyro and accelerometer may come in pairs of rows
+    change = np.abs(np.diff(readings, axis=0)).sum(axis=1)
+    continuous = 0.0 < change[long].mean() < 2.0 * change[short].mean()
+    return Spacing.EVENLY if continuous else Spacing.AS_STAMPED

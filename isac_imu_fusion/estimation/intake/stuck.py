@@ -1,0 +1,76 @@
+"""Notices a gyro or accelerometer, or one of their axes, whose readings no longer change."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
+
+# How long, and for how many samples, a whole sensor and a single axis may keep their readings.
+_SENSOR_NS, _SENSOR_SAMPLES = 150_000_000, 12
+_AXIS_NS, _AXIS_SAMPLES = 400_000_000, 60
+_LIVELY_SAMPLES = 8  # an axis that has changed within so many shows noise
+_MOTION = 0.5  # m/s^2; a smaller change of the accelerometer may be that of a device at rest
+_GYRO, _ACCEL = (0, 1, 2), (3, 4, 5)
+
+
+class StuckDetector:
+    """Ideal readings from a simulation keep still too, so there must be a sign of a real sensor.
+
+    That is noise on other axes, earlier noise, or a reading with no zero in it. Some gyros give
+    exactly zero while at rest, which passes for as long as the accelerometer is at rest too.
+    """
+
+    def __init__(self) -> None:
+        self.lived = [False] * 6  # whether each axis has ever changed
+        self._last: list[float] = []
+        self._changed_ns, self._age = [0] * 6, [0] * 6  # the time of each change; samples since
+        self._accel_at_zero: list[float] = []
+        self._moved = False
+
+    def judge(self, stamp_ns: Ints, readings: Floats) -> Bools | None:
+        """Which readings are stuck, if any: [sample, axis] of gyro and accelerometer in SI."""
+        if self._last and (readings[1:] != readings[:-1]).all():
+            first, last = readings[0].tolist(), readings[-1].tolist()
+            if all(new != old for new, old in zip(first, self._last, strict=True)):
+                self.lived, self._last, self._age = [True] * 6, last, [0] * 6
+                self._changed_ns, self._accel_at_zero = [int(stamp_ns[-1])] * 6, last[3:]
+                self._moved = False
+                return None
+        rows = [self._next(*row) for row in zip(stamp_ns.tolist(), readings.tolist(), strict=True)]
+        return np.array([row or [False] * 6 for row in rows]) if any(rows) else None
+
+    def _next(self, now_ns: int, reading: list[float]) -> list[bool] | None:
+        age, first = self._age, not self._last
+        for axis, value in enumerate(reading):
+            if first or value != self._last[axis]:  # a NaN counts as a change
+                self.lived[axis] = not first
+                self._changed_ns[axis], age[axis] = now_ns, 0
+            else:
+                age[axis] += 1
+        self._last = reading
+        if min(age[:3]) == 0:
+            self._accel_at_zero, self._moved = reading[3:], False
+        if max(age) < _SENSOR_SAMPLES:
+            return None
+        shifts = (abs(a - b) for a, b in zip(reading[3:], self._accel_at_zero, strict=True))
+        self._moved = self._moved or max(shifts) > _MOTION
+        stuck = self._stuck(now_ns, _GYRO, _ACCEL) + self._stuck(now_ns, _ACCEL, _GYRO)
+        return stuck if any(stuck) else None
+
+    def _stuck(self, now_ns: int, axes: tuple[int, ...], others: tuple[int, ...]) -> list[bool]:
+        def held(which: tuple[int, ...], least_ns: int, samples: int) -> bool:
+            return all(
+                self._age[a] >= samples and now_ns - self._changed_ns[a] >= least_ns for a in which
+            )
+
+        if not held(axes, _SENSOR_NS, _SENSOR_SAMPLES):
+            lively = sum(self._age[axis] < _LIVELY_SAMPLES for axis in axes)
+            noisy = lively == 2 and all(self._age[axis] < _LIVELY_SAMPLES for axis in others)
+            return [noisy and held((axis,), _AXIS_NS, _AXIS_SAMPLES) for axis in axes]
+        sizes = [abs(self._last[axis]) for axis in axes]
+        if all(self.lived[axis] for axis in axes):
+            resting = axes is _GYRO and max(sizes) == 0.0 and not self._moved
+            return [not resting or held(others, _SENSOR_NS, _SENSOR_SAMPLES)] * 3
+        dead = all(self.lived[axis] for axis in others)
+        return [dead or min(sizes) > 1e-9] * 3
