@@ -98,6 +98,14 @@ EXPORTS = {
         "__time," + axes("s/gyro_rad.0{}", "s/accelerometer_m_s2.0{}", names="012"),
         lambda t, w, a: [seconds(t), *FRD * w, *FRD * a],
     ),
+    "PlotJuggler 3.17": table(
+        "time,header/stamp," + ROS_FIELDS.replace("@", "") + ",header/frame_id",
+        lambda t, w, a: [seconds(t), f"{t / 1e9:.12g}", *w, *a, "imu"],
+    ),
+    "PX4 through PlotJuggler 3.17": table(
+        "time,s/timestamp," + axes("s/gyro_rad[{}]", "s/accelerometer_m_s2[{}]", names="012"),
+        lambda t, w, a: [seconds(t), f"{t / 1e3:.12g}", *FRD * w, *FRD * a],
+    ),
     "a time of another name": table("Time" + OURS[1:], lambda t, w, a: [seconds(t), *w, *a]),
     "microseconds, unstated": table("timestamp" + OURS[1:], lambda t, w, a: [t // 1000, *w, *a]),
     "other units": table(

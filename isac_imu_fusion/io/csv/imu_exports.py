@@ -53,12 +53,13 @@ class _Export(NamedTuple):
 
 _FRD = (1.0, -1.0, -1.0)  # forward, right, down into REP-103's forward, left, up
 _PX4 = "PX4, with its forward-right-down axes turned to forward-left-up"
+_MESSAGES = "Imu messages"
 _INDEX = r"[\[./_]0?([012])\]?"
 _EXPORTS = (
     _Export("", "()g([xyz])", "()a([xyz])"),
     _Export("EuRoC", "()w_rs_s_([xyz])", "()a_rs_s_([xyz])", True, "ns"),
     _Export(
-        "Imu messages", "(.*)angular_velocity[./_]([xyz])", "(.*)linear_acceleration[./_]([xyz])"
+        _MESSAGES, "(.*)angular_velocity[./_]([xyz])", "(.*)linear_acceleration[./_]([xyz])"
     ),
     _Export(_PX4, f"(.*)gyro_rad{_INDEX}", f"(.*)accelerometer_m_s2{_INDEX}", True, "us", _FRD),
     _Export("phyphox", "()gyroscope_([xyz])", "()acceler(?:ation|ometer)_([xyz])"),
@@ -134,13 +135,18 @@ def _as_export(
     prefix = _chosen(by_prefix, topic)
     places = by_prefix.get(prefix, {})
     rostopic = prefix == "field."
-    places |= time_place(names, units, "ns" if rostopic else export.time_unit)
-    if export.origin == "Imu messages":
-        places |= _message_fields(names, prefix, "ns" if rostopic else "s")
-        program = "PlotJuggler" if "__time" in names else export.origin
-        return Recognised("rostopic echo -p" if rostopic else program, places)
+    # PlotJuggler 3.17 calls its seconds `time`, and prints too few digits for a whole stamp.
+    has_topics = export.origin == _MESSAGES and any("/" in name for name in names)
+    rounded = names[0] == "time" and (has_topics or export.origin == _PX4)
+    places |= time_place(names, units, "ns" if rostopic else "s" if rounded else export.time_unit)
+    if export.origin == _MESSAGES:
+        fields = _message_fields(names, prefix, "ns" if rostopic else "s")
+        if rounded and "stamp_ns" not in fields:
+            fields.pop("stamp", None)
+        program = "PlotJuggler" if rounded or "__time" in names else export.origin
+        return Recognised("rostopic echo -p" if rostopic else program, places | fields)
     if export.origin == _PX4:
-        if prefix and prefix + "timestamp" in names:
+        if "__time" in names and prefix + "timestamp" in names:
             places["stamp"] = Place(names.index(prefix + "timestamp"), "us")
         if (delay := prefix + "accelerometer_timestamp_relative") in names:
             places["accel_delay"] = Place(names.index(delay))
