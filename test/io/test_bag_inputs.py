@@ -2,6 +2,7 @@
 
 import math
 import sqlite3
+from collections import Counter
 from contextlib import closing
 from dataclasses import replace
 
@@ -12,10 +13,12 @@ from io_samples import UNIX_NS, assert_same, joined, some_frames, some_imu
 from isac_imu_fusion.cli.main import main
 from isac_imu_fusion.core.mounting import Mounting
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.io.bags.records import bag_estimates, bag_truth
 from isac_imu_fusion.io.bags.types import serialize
 from isac_imu_fusion.io.bags.writer import BagWriter
 from isac_imu_fusion.io.messages import sensors, topics
 from isac_imu_fusion.io.messages.transforms import encode_transform
+from isac_imu_fusion.io.params import load_settings, saved_settings
 from isac_imu_fusion.io.sources import Inputs
 
 pytest.importorskip("rosbags")
@@ -165,3 +168,15 @@ def test_metadata_that_multiplies_itself_is_passed_over(tmp_path):
     with Inputs(Settings(), path) as inputs:
         assert_same(joined(inputs.imu()), IMU)
         assert "metadata.yaml is damaged" in inputs.notes[0]
+
+
+def test_a_recording_by_rosbag2_opens_whole(shared_data):
+    path = shared_data / "bags/rosbag2_jazzy"
+    with Inputs(load_settings(saved_settings(path)), path) as inputs:
+        bag = inputs.bags[path]
+        decoded = Counter(name for name, _, _ in bag.messages())
+        assert decoded == {t.name: t.count for t in bag.topics.values() if t.count}
+        assert (len(joined(inputs.frames())), len(joined(inputs.imu()))) == (4000, 1500)
+        assert len(joined(bag_truth(bag, bag.find(topics.TRUTH)))) == decoded["/truth"]
+        assert len(joined(bag_estimates(bag))) == decoded["/motion"]
+        assert (inputs.mounting().imu_rpy, inputs.notes) == ((0.0, 0.0, 0.0), [])

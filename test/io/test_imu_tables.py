@@ -205,6 +205,7 @@ def test_a_mapping_may_join_times_scale_counts_and_turn_axes(path):
         (OURS.replace("gx", "gx [LSB]"), "", "gx is in LSB, not in rad/s or a unit that converts"),
         (OURS.replace("gx", "gx [g]"), "", "gx is in g, not in rad/s"),
         (OURS + ",GZ", "", "two columns called gz"),
+        (OURS + ",t", "", "two columns called t"),
         ("time,a,x,y,z,b,c", "", "give --gyro FILE and --accel FILE"),
         ("\x1b[2Ja,b,c,d,e,f,g", "", r"it is '\\x1b\[2Ja, b"),
     ],

@@ -58,9 +58,7 @@ _INDEX = r"[\[./_]0?([012])\]?"
 _EXPORTS = (
     _Export("", "()g([xyz])", "()a([xyz])"),
     _Export("EuRoC", "()w_rs_s_([xyz])", "()a_rs_s_([xyz])", True, "ns"),
-    _Export(
-        _MESSAGES, "(.*)angular_velocity[./_]([xyz])", "(.*)linear_acceleration[./_]([xyz])"
-    ),
+    _Export(_MESSAGES, "(.*)angular_velocity[./_]([xyz])", "(.*)linear_acceleration[./_]([xyz])"),
     _Export(_PX4, f"(.*)gyro_rad{_INDEX}", f"(.*)accelerometer_m_s2{_INDEX}", True, "us", _FRD),
     _Export("phyphox", "()gyroscope_([xyz])", "()acceler(?:ation|ometer)_([xyz])"),
 )
@@ -108,6 +106,8 @@ def time_place(names: tuple[str, ...], units: tuple[str, ...], default: str) -> 
     if not named:
         return {}
     at, match = min(named, key=lambda each: each[1][0] != "t")
+    if names.count("t") > 1:
+        raise InputError("there are two columns called t")
     unit = units[at] or match[1] or ("s" if names[at] in ("t", "__time") else default)
     return {"t": Place(at, unit)}
 
