@@ -23,8 +23,10 @@ from isac_imu_fusion.core.declare import Group, setting
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.launching.actions import PACKAGE, node, process, process_options, scratch
 
-_PLOTTED_SECONDS = 30
-_BUFFER_KEY = "MainWindow.streamingBufferValue"
+# PlotJuggler takes its span from the preferences, whatever a layout says. Qt merges sections of
+# one name, and a key's last value counts.
+_PREFERENCES = b"\n[General]\nMainWindow.streamingBufferValue=30\n"
+_WINDOW_SIZE = "1440x840"  # its own is too small for our plots' titles
 
 # PlotJuggler has no signal handler, so launch would report each Ctrl-C as a dead process. The shell
 # takes the signal in the viewer's place, and ends it.
@@ -91,14 +93,14 @@ def _plotjuggler(namespace: str) -> Any:
     program = ExecutableInPackage("plotjuggler", "plotjuggler")
     return process(
         "plotjuggler",
-        [program, "--nosplash", "--layout", str(layout)],
+        [program, "--nosplash", "-qwindowgeometry", _WINDOW_SIZE, "--layout", str(layout)],
         wrapper=_closing_wrapper(),
         environment={"XDG_CONFIG_HOME": str(_plotjuggler_preferences())},
     )
 
 
 def _plotjuggler_preferences() -> Path:
-    """A copy of the user's, with our span: PlotJuggler lets them override a layout's."""
+    """A folder with a copy of the user's preferences, followed by ours."""
     users = Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config") / "PlotJuggler"
     copy = scratch() / "preferences" / "PlotJuggler"
     copy.mkdir(parents=True, exist_ok=True)
@@ -107,9 +109,7 @@ def _plotjuggler_preferences() -> Path:
             preferences = (users / name).read_bytes()
         except OSError:
             preferences = b""
-        # Qt merges sections of one name, and a key's last value counts.
-        ours = f"\n[General]\n{_BUFFER_KEY}={_PLOTTED_SECONDS}\n"
-        (copy / name).write_bytes(preferences + ours.encode())
+        (copy / name).write_bytes(preferences + _PREFERENCES)
     return copy.parent
 
 
