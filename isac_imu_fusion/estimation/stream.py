@@ -236,21 +236,15 @@ class FusionStream:
             self._buffer.frames.expect_restart()
 
     def _process(self, frames: Frames) -> None:
-        self._counts["frames_processed"] += len(frames)
-        aods = frames.aod[frames.kind != PathKind.LOS.value]
-        without_aod = int(np.count_nonzero(np.isnan(aods)))
-        self._counts["paths_without_aod"] += without_aod
-        self._counts["paths_with_aod"] += len(aods) - without_aod
+        self._monitor.see_screened(frames)
         if self._estimator is None:
             frames = self._start(frames)
         if self._estimator is not None and len(frames):
             self._estimate(self._estimator, frames)
 
     def _estimate(self, estimator: Supervisor, frames: Frames) -> None:
-        regridder = self._buffer.frames.regridder
-        if regridder and regridder.late_starts and frames.stamp_ns[-1] >= regridder.late_starts[0]:
+        if (cut := self._buffer.frames.late_grid_start(frames.stamp_ns)) is not None:
             # What the estimator has learnt from bunched stamps is wrong.
-            cut = int(frames.stamp_ns.searchsorted(regridder.late_starts.pop(0)))
             if cut:
                 self._estimate(estimator, frames[:cut])
             frames = frames[cut:]
@@ -286,12 +280,8 @@ class FusionStream:
     def _doubt_fix(self, now_ns: int) -> None:
         """If the IMU ran on through a long radio outage, the TX has moved on from `initial.*`."""
         segment = self._buffer.imu.segment_for(now_ns)
-        stale = (
-            self._jump_ns > JUMP_AHEAD_NS
-            and segment is not None
-            and segment.used
-            and segment.fits(now_ns)
-        )
+        ran_on = segment is not None and segment.used and segment.fits(now_ns)
+        stale = ran_on and self._jump_ns > JUMP_AHEAD_NS
         if stale and not needs_fix(self.settings):
             self._starter.fix = None
         self._monitor.see_outage(self._jump_ns if stale and self._starter.fix else 0)

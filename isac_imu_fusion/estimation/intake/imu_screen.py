@@ -8,11 +8,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Floats, Ints
+from isac_imu_fusion.core.imu_settings import ImuSettings
 from isac_imu_fusion.core.records import ImuSamples
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.core.units import GRAVITY, NS_PER_S
 from isac_imu_fusion.estimation.intake.checks import Findings
 from isac_imu_fusion.estimation.intake.screening import (
+    LIMITS,
     UNMEASURED_ACCEL_VARIANCE,
     accel_scale,
     body_imu,
@@ -37,40 +39,61 @@ class _Losses:
     blank_axes: Ints = field(default_factory=lambda: np.zeros(3, np.int64))  # NaN beside numbers
 
 
+@dataclass(frozen=True, eq=False)
+class _Conversion:
+    """What becomes of samples that state the same variances, as most drivers' do."""
+
+    key: tuple[bytes, bytes]  # those variances
+    mount: Floats
+    matrices: Floats  # [sensor, 3, 3]
+    variances: Floats  # [sensor, 1, 3]
+    valid: bool
+
+    @classmethod
+    def of(
+        cls, key: tuple[bytes, bytes], sample: ImuSamples, imu: ImuSettings, mount: Floats
+    ) -> _Conversion:
+        body = body_imu(sample, imu, mount, Counter())
+        matrices = np.array([mount * gyro_scale(imu), mount * accel_scale(imu)])
+        variances = np.array([body.gyro_variances, body.accel_variances])
+        return cls(key, mount, matrices, variances, bool(body.gyro_valid[0] & body.accel_valid[0]))
+
+
 class ImuScreen:
     """`body_imu`, and what needs a memory: a stuck sensor's readings are not valid either."""
 
     def __init__(self, settings: Settings, counts: Counter[str]) -> None:
         self._imu, self._counts = settings.imu, counts
         self._vehicle = settings.platform == "vehicle"
-        self._scale = np.concatenate((gyro_scale(settings.imu), accel_scale(settings.imu)))
-        self._detector = StuckDetector()
+        scale = np.abs(np.concatenate((gyro_scale(settings.imu), accel_scale(settings.imu))))
+        self._limits, self._accel_unit = LIMITS / np.maximum(scale, 1e-12), float(scale[3:].max())
+        self._usual: _Conversion | None = None
+        self._detector = StuckDetector(self._accel_unit)
         self._losses = {name: _Losses() for name in _NAMES}
         self._samples = 0
         self._first_ns: int | None = None
 
     def restart(self) -> None:
         """The next samples do not follow on from the last."""
-        self._detector = StuckDetector()
+        self._detector = StuckDetector(self._accel_unit)
 
     def screen(self, samples: ImuSamples, mount: Floats) -> BodyImu:
         """Checked samples in the body's axes."""
         if self._first_ns is None:
             self._first_ns = int(samples.stamp_ns[0])
         self._samples += len(samples)
-        body = body_imu(samples, self._imu, mount, self._counts)
         readings = np.concatenate((samples.gyro, samples.accel), axis=1)
-        with np.errstate(over="ignore", invalid="ignore"):
-            stuck = self._detector.judge(samples.stamp_ns, readings * self._scale)
-        if stuck is not None:
+        plain = self._plainly_sound(samples, readings, mount)
+        body = plain or body_imu(samples, self._imu, mount, self._counts)
+        if (stuck := self._detector.judge(samples.stamp_ns, readings)) is not None:
             body = self._without_stuck(body, stuck, mount)
-        if self._vehicle and not body.accel[:, 1].all():
+        if self._vehicle and np.count_nonzero(body.accel[:, 1]) < len(body):
             # A planar IMU's zero is no measurement, and would contradict every turn.
             unmeasured = (body.accel[:, 1] == 0.0) & (body.gyro[:, :2] == 0.0).all(axis=1)
             body.accel_variances[unmeasured & (body.gyro[:, 2] != 0.0), 1] = (
                 UNMEASURED_ACCEL_VARIANCE
             )
-        if body.gyro_valid.all() and body.accel_valid.all():
+        if body is plain or (body.gyro_valid.all() and body.accel_valid.all()):
             for losses in self._losses.values():
                 losses.valid_ns = int(body.stamp_ns[-1])
         else:
@@ -92,6 +115,40 @@ class ImuScreen:
                     f"can be used: {text}"
                 )
         return found
+
+    def _plainly_sound(
+        self, samples: ImuSamples, readings: Floats, mount: Floats
+    ) -> BodyImu | None:
+        """What `body_imu` gives, more quickly, for readings in range with the usual variances."""
+        count = len(readings)
+        if np.count_nonzero(np.abs(readings) <= self._limits) < readings.size:
+            return None
+        key = samples.gyro_variance[0].tobytes(), samples.accel_variance[0].tobytes()
+        stated = samples.gyro_variance.tobytes(), samples.accel_variance.tobytes()
+        if stated != (key[0] * count, key[1] * count):
+            return None
+        if self._usual is None or self._usual.key != key or self._usual.mount is not mount:
+            self._usual = _Conversion.of(key, samples[:1], self._imu, mount)
+        if not (usual := self._usual).valid:
+            return None
+        terms = readings.reshape(count, 2, 1, 3) * usual.matrices
+        gyro, accel = np.ascontiguousarray(
+            (terms[..., 0] + terms[..., 1] + terms[..., 2]).swapaxes(0, 1)
+        )
+        if not self._imu.gravity_included:
+            accel[:, 2] += GRAVITY
+        valid, (of_gyro, of_accel) = np.ones(count, np.bool_), usual.variances.repeat(count, 1)
+        return BodyImu(
+            samples.stamp_ns,
+            gyro,
+            accel,
+            valid,
+            valid,
+            of_gyro[:, 2],
+            of_accel[:, 0],
+            of_gyro,
+            of_accel,
+        )
 
     def _without_stuck(self, body: BodyImu, stuck: Bools, mount: Floats) -> BodyImu:
         for sensor, first in (("gyro", 0), ("accel", 3)):

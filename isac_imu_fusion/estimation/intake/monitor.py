@@ -9,7 +9,7 @@ from typing import Any, Generic
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats, Ints
-from isac_imu_fusion.core.records import Frames, ImuSamples
+from isac_imu_fusion.core.records import Frames, ImuSamples, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
 from isac_imu_fusion.estimation.estimators import needs_imu
@@ -113,6 +113,14 @@ class Monitor:
     def see_frames(self, frames: Frames) -> None:
         """Frames as they arrive."""
         self._frames.add(frames)
+
+    def see_screened(self, frames: Frames) -> None:
+        """Frames in order, without the paths that cannot be used."""
+        aods = frames.aod[frames.kind != PathKind.LOS.value]
+        without_aod = int(np.count_nonzero(np.isnan(aods)))
+        self._counts["frames_processed"] += len(frames)
+        self._counts["paths_without_aod"] += without_aod
+        self._counts["paths_with_aod"] += len(aods) - without_aod
 
     def see_imu(self, samples: ImuSamples) -> None:
         """IMU samples as they arrive."""

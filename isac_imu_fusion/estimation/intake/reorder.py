@@ -33,6 +33,7 @@ class ReorderBuffer:
         self.imu = SensorQueue[ImuSamples]("imu", MAX_IMU_SAMPLES, counts, imu_spacing)
         self.magnetic = SensorQueue[MagneticSamples]("magnetic", MAX_BOOT_SAMPLES, counts)
         self.gnss = SensorQueue[GnssVelocities]("gnss", MAX_BOOT_SAMPLES, counts)
+        self._judged: tuple[object, bool] = None, False  # the last batch, and how it ends
         self.awaited = ""  # the queue that holds up the oldest frame
         queues: list[SensorQueue[Any]] = [self.frames, self.imu, self.magnetic, self.gnss]
         self.queues = {queue.name: queue for queue in queues}
@@ -91,7 +92,9 @@ class ReorderBuffer:
         if segment is not queue.segments[-1]:
             return segment.last_ns
         # Estimators interpolate towards the next valid sample, unless that lies across a gap.
-        return segment.last_ns - (1 if self._ends_soundly(segment.newest) else IMU_GAP_NS)
+        if self._judged[0] is not segment.newest:
+            self._judged = segment.newest, self._ends_soundly(segment.newest)
+        return segment.last_ns - (1 if self._judged[1] else IMU_GAP_NS)
 
     def _given_up(
         self,

@@ -29,12 +29,14 @@ class _Sensor(NamedTuple):
 
 _GYRO, _ACCEL = _Sensor("gyro", 2, 70.0, 10.0), _Sensor("accel", 0, 320.0, 100.0)
 UNMEASURED_ACCEL_VARIANCE = _ACCEL.max_variance
+LIMITS = np.repeat([_GYRO.limit, _ACCEL.limit], 3)
 _MIN_VARIANCE, _HUGE_VARIANCE = 1e-16, 1e12
 
 _MAX_PHASE = 1e6  # rad; leaves room for phases that were never wrapped
 _MAX_AOD = 400.0  # rad; degrees pass, so that the check of units sees them
 _MIN_AMPLITUDE, _MAX_AMPLITUDE = 1e-20, 1e20
 _MAX_OVER_LOS = 1e3  # in amplitude; a blocked LoS loses less
+_QUICK_ROWS = 4096  # in a larger batch, the cost of a call does not matter
 _MAX_ELEVATION = math.pi  # rad; noise can carry a report past the zenith
 MAX_DELAY = 1e-3  # s, or 300 km
 
@@ -144,7 +146,10 @@ def ends_soundly(samples: ImuSamples, imu: ImuSettings, mount: Floats) -> bool:
 
 def clean_frames(frames: Frames, radio: RadioSettings, counts: Counter[str]) -> Frames:
     """The same frames in radians, without the paths that cannot be used."""
-    frames = with_evident_los(in_radians(frames, radio), radio)
+    frames = in_radians(frames, radio)
+    if _plainly_sound(frames):
+        return frames
+    frames = with_evident_los(frames, radio)
     los = frames.kind == PathKind.LOS.value
     # Other paths are measured against the LoS, so it stays without its AoD.
     wild_aod = np.abs(frames.aod) > _MAX_AOD
@@ -163,6 +168,29 @@ def clean_frames(frames: Frames, radio: RadioSettings, counts: Counter[str]) -> 
         frames = _keep(frames, fits, "paths_over_limit", counts)
     frames = _with_one_los(_without_duplicates(frames, counts), counts)
     return _without_amplitude_spikes(frames, counts)
+
+
+def _plainly_sound(frames: Frames) -> bool:
+    """A quick test for the usual frames: the LoS first, rising ids, and every value in range."""
+    ids, kind, firsts = frames.path_id, frames.kind, frames.offsets[:-1]
+    if not 0 < len(ids) <= _QUICK_ROWS or firsts[-1] == len(ids):
+        return False
+    los = np.flatnonzero(kind == PathKind.LOS.value)
+    if los.tobytes() != firsts.tobytes():
+        return False
+    rising = ids[1:] > ids[:-1]
+    rising[los[1:] - 1] = True
+    reports = np.array([getattr(frames, name) for name in _REPORT_RANGES])
+    weakest, strongest = float(frames.amplitude.min()), float(frames.amplitude.max())
+    return bool(
+        np.count_nonzero(rising) == len(rising)
+        and not np.count_nonzero((reports <= _REPORT_LOW) | (reports > _REPORT_HIGH))
+        and _MIN_AMPLITUDE <= weakest <= strongest <= min(_MAX_AMPLITUDE, _MAX_OVER_LOS * weakest)
+        and np.abs(frames.phase).max() <= _MAX_PHASE
+        and kind.max() <= PathKind.STATIC.value
+        and ids.astype(np.uint64).max() < 2**62
+        and (len(ids) <= MAX_PATHS_PER_FRAME or frames.path_count.max() <= MAX_PATHS_PER_FRAME)
+    )
 
 
 def in_radians(frames: Frames, radio: RadioSettings) -> Frames:

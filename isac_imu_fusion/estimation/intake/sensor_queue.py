@@ -142,6 +142,13 @@ class SensorQueue(Generic[Batch]):
         self._drain()
         self.timeline.expect_restart()
 
+    def late_grid_start(self, stamp_ns: Ints) -> int | None:
+        """The first of these samples to be on a grid after bunched ones, if any is; said once."""
+        starts = self.regridder.late_starts if self.regridder else []
+        if not starts or stamp_ns[-1] < starts[0]:
+            return None
+        return int(stamp_ns.searchsorted(starts.pop(0)))
+
     def close(self) -> None:
         """No more samples will come."""
         self._drain()

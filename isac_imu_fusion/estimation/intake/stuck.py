@@ -21,7 +21,9 @@ class StuckDetector:
     exactly zero while at rest, which passes for as long as the accelerometer is at rest too.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, accel_unit: float) -> None:
+        """An accelerometer reading of 1 stands for `accel_unit` m/s^2."""
+        self._motion = _MOTION / max(accel_unit, 1e-12)
         self.lived = [False] * 6  # whether each axis has ever changed
         self._last: list[float] = []
         self._changed_ns, self._age = [0] * 6, [0] * 6  # the time of each change; samples since
@@ -29,8 +31,8 @@ class StuckDetector:
         self._moved = False
 
     def judge(self, stamp_ns: Ints, readings: Floats) -> Bools | None:
-        """Which readings are stuck, if any: [sample, axis] of gyro and accelerometer in SI."""
-        if self._last and (readings[1:] != readings[:-1]).all():
+        """Which readings are stuck, if any: [sample, axis] of the gyro and accelerometer."""
+        if self._last and not np.count_nonzero(readings[1:] == readings[:-1]):
             first, last = readings[0].tolist(), readings[-1].tolist()
             if all(new != old for new, old in zip(first, self._last, strict=True)):
                 self.lived, self._last, self._age = [True] * 6, last, [0] * 6
@@ -54,7 +56,7 @@ class StuckDetector:
         if max(age) < _SENSOR_SAMPLES:
             return None
         shifts = (abs(a - b) for a, b in zip(reading[3:], self._accel_at_zero, strict=True))
-        self._moved = self._moved or max(shifts) > _MOTION
+        self._moved = self._moved or max(shifts) > self._motion
         stuck = self._stuck(now_ns, _GYRO, _ACCEL) + self._stuck(now_ns, _ACCEL, _GYRO)
         return stuck if any(stuck) else None
 

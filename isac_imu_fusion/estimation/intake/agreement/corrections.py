@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats
-from isac_imu_fusion.core.rotations import rpy_from_matrix
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.estimation.intake.checks import listed
 
@@ -116,4 +115,9 @@ def _of_mountings(settings: Settings, mount: Floats) -> list[Correction]:
 
 
 def _rpy(matrix: Floats) -> str:
-    return listed(math.pi if angle < 1e-4 - math.pi else angle for angle in rpy_from_matrix(matrix))
+    """By hand, since importing a library for it would hold up a live stream."""
+    yaw = math.atan2(matrix[1, 0], matrix[0, 0]) if abs(matrix[2, 0]) < 1.0 - 1e-9 else 0.0
+    sideways = math.cos(yaw) * matrix[1] - math.sin(yaw) * matrix[0]
+    pitch = math.atan2(-matrix[2, 0], math.hypot(matrix[0, 0], matrix[1, 0]))
+    angles = math.atan2(-sideways[2], sideways[1]), pitch, yaw
+    return listed(math.pi if angle < 1e-4 - math.pi else angle for angle in angles)
