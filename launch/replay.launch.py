@@ -9,7 +9,7 @@ from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.launching import rosbag_commands
 from isac_imu_fusion.launching.actions import node, process, recorder, scratch
 from isac_imu_fusion.launching.arguments import describe, pick, settings_among
-from isac_imu_fusion.launching.bag_start import lead_in
+from isac_imu_fusion.launching.bag_start import check_offset, lead_in
 from isac_imu_fusion.launching.pipeline import awaited, awaited_viewers, changed_settings, in_chain
 from isac_imu_fusion.launching.recording import RecordOptions
 from isac_imu_fusion.launching.replay_options import ReplayOptions
@@ -36,6 +36,7 @@ def _actions(given: dict[str, str]) -> list[object]:
     sends_tf = settings.output.publish_tf or settings.output.publish_map_tf
     played = options.played(held, with_tf=not sends_tf)
     sensors = {n: t for n, t in options.sources().items() if n in played and not t.latched}
+    check_offset(bag, options.start_offset)
     options = replace(options, start_offset=max(options.start_offset, lead_in(bag, sensors)))
     subscriptions = [f"{name}@{options.reader_of(topic)}" for name, topic in sensors.items()]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.util
 from collections.abc import Collection, Iterator
 from itertools import takewhile
@@ -13,6 +14,14 @@ from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.launching.rosbag_commands import has_rosbag2, metadata_of
 
 _MARGIN = 0.05  # s left before the first message, against rounding
+
+
+def check_offset(bag: Path, offset: float) -> None:
+    """Refuse one beyond the end in the metadata: rosbag2 would play nothing, and succeed."""
+    with contextlib.suppress(KeyError, TypeError):
+        length = metadata_of(bag)["duration"]["nanoseconds"] / NS_PER_S
+        if offset > length:
+            raise InputError(f"the start offset lies beyond the bag's end, at {length:.3f} s")
 
 
 def lead_in(bag: Path, names: Collection[str]) -> float:

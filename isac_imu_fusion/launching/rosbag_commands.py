@@ -48,8 +48,9 @@ def has_rosbag2() -> bool:
 
 
 def rosbag2_can_play(bag: Path) -> bool:
-    """Whether it is there, and the bag is neither ROS 1's nor left unfinished by our recorder."""
-    return has_rosbag2() and (bag.is_dir() or (bag.is_file() and bag.suffix != ".bag"))
+    """Whether it is there, and the bag is neither ROS 1's nor an interrupted recording."""
+    bare_file = bag.is_file() and bag.suffix in (".mcap", ".db3")
+    return has_rosbag2() and (bare_file or bool(metadata_of(bag)))
 
 
 def our_record(bag: Path, names: Sequence[str]) -> list[str]:

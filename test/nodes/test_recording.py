@@ -2,13 +2,13 @@
 
 import pytest
 
-from isac_imu_fusion.core.errors import OutputError
+from isac_imu_fusion.core.errors import InputError, OutputError
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.sensors import encode_header
 from isac_imu_fusion.io.messages.transforms import encode_transform
 from isac_imu_fusion.io.params import settings_path
-from isac_imu_fusion.launching.bag_start import lead_in, static_transforms_before
+from isac_imu_fusion.launching.bag_start import check_offset, lead_in, static_transforms_before
 from isac_imu_fusion.launching.recording import forget_if_unrecorded, save_settings
 
 
@@ -52,3 +52,6 @@ def test_a_silent_start_is_skipped_but_for_its_static_transforms(tmp_path):
     assert 3.9 < offset < 4.0 and lead_in(bag, ["/absent"]) == 0.0
     (skipped,) = static_transforms_before(bag, offset)
     assert b"early" in skipped and not static_transforms_before(bag, 0.0)
+    check_offset(bag, 4.9)
+    with pytest.raises(InputError, match="beyond the bag's end, at 5.000 s"):
+        check_offset(bag, 5.1)
