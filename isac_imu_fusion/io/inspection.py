@@ -35,7 +35,7 @@ _MOST_FAULTY = 0.25  # of a sensor's rows
 _MOST_SILENT = 0.05  # of a radio's time; shorter gaps are those of any real one
 _LEAST_OVERLAP = 0.5
 # Where the stream's findings belong, of those that a sensor's first seconds cannot show.
-_OF_RADIO = ("radio_regridded", "no_los", "no_aod", "paths_unusable")
+_OF_RADIO = ("radio_regridded", "radio_bunched", "no_los", "no_aod", "paths_unusable")
 _OF_BOTH = ("contradiction", "platform")
 _MENDED = ("boot_fix", "radio_jumps", "imu_jumps", "restarts")
 

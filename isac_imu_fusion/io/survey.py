@@ -12,7 +12,7 @@ from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.records import Frames, ImuSamples, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
-from isac_imu_fusion.estimation.intake.checks import Findings, regrid_finding
+from isac_imu_fusion.estimation.intake.checks import Findings
 from isac_imu_fusion.estimation.intake.imu_screen import ImuScreen
 from isac_imu_fusion.estimation.intake.regrid import Regridder
 from isac_imu_fusion.estimation.intake.screening import clean_frames
@@ -137,4 +137,4 @@ class ImuSurvey(Survey[ImuSamples]):
         """What the screening has found, once all samples are in."""
         for samples in self._regridder.flush():
             self._screen.screen(samples, self.mount)
-        return regrid_finding("imu", self._regridder.seen) | self._screen.findings(self.mount)
+        return self._regridder.findings("imu") | self._screen.findings(self.mount)

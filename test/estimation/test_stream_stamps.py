@@ -87,6 +87,22 @@ def test_the_grid_is_the_same_live_and_offline_wherever_bunching_begins(first):
     assert "the radio's stamps" in health.warnings["radio_regridded"]
 
 
+def test_after_one_stall_of_the_host_the_next_does_no_harm():
+    chunk, settings = scene(duration=1.5)
+    stamps = chunk.frames.stamp_ns.copy()
+    for first in (700, 2000):
+        stamps[first : first + 20] = stamps[first + 19] + np.arange(20) * US
+    mended = stamps_after_intake(settings, replace(chunk.frames, stamp_ns=stamps))
+    assert np.abs(mended - chunk.frames.stamp_ns)[1200:].max() < 50 * US
+
+
+def test_bursts_too_long_for_a_grid_are_named_all_the_same():
+    chunk, settings = scene(duration=2.0)
+    frames, imu = (bunched(batch, [800], step_ns=US) for batch in (chunk.frames, chunk.imu))
+    assert "the radio's stamps are bunched" in checked(settings, frames, chunk.imu)["radio_bunched"]
+    assert "the IMU's stamps are bunched" in checked(settings, chunk.frames, imu)["imu_bunched"]
+
+
 def test_lost_frames_leave_their_gap_in_the_grid():
     chunk, settings = scene(duration=2.0)
     lost = np.isin(np.arange(len(chunk.frames)) // 4, [30, 400, 401, 402, 700])

@@ -64,7 +64,8 @@ def check_stamps(sensor: str, stamp_ns: Ints) -> Findings:
         return {key: f"the {name} data is out of order: sort it by time"}
     step = float(np.median(np.abs(steps[steps != 0.0])))
     # Lost packets lengthen many steps, but leave the shortest alone.
-    if np.percentile(np.abs(steps[steps != 0.0]), 25) > _SLOWEST_STEP[sensor]:
+    shortest = min(np.percentile(np.abs(steps[steps != 0.0]), 25), np.abs(steps).mean())
+    if shortest > _SLOWEST_STEP[sensor]:
         power = min(math.ceil(math.log(step / _SLOWEST_STEP[sensor], 1000.0)), 3)
         unit = ("milliseconds", "microseconds", "nanoseconds")[power - 1]
         if sensor == "radio" and step < 10.0:
@@ -83,7 +84,7 @@ def check_stamps(sensor: str, stamp_ns: Ints) -> Findings:
             key: f"the IMU stamps are only {step:.3g} s apart, so their unit is wrong: "
             f"convert them, or {USE_ARRIVAL}"
         }
-    if sensor == "imu" and step * NS_PER_S > IMU_GAP_NS:
+    if sensor == "imu" and min(step, np.abs(steps).mean()) * NS_PER_S > IMU_GAP_NS:
         return {"imu_rate": f"the IMU runs at {1 / step:.3g} Hz: raise its rate to 50 Hz or more"}
     return {}
 
@@ -100,17 +101,6 @@ def epoch_advice(radio_ns: int, imu_ns: int, settings: Settings) -> str:
     if 0 < left < 10.0:
         advice += "; if its samples only arrive late, raise stream.max_skew"
     return advice
-
-
-def regrid_finding(sensor: str, seen: str) -> Findings:
-    """The finding for stamps that a `Regridder` has replaced, as it describes them."""
-    if not seen:
-        return {}
-    return {
-        f"{sensor}_regridded": f"the {SENSOR_NAMES[sensor]}'s stamps {seen}: they are put back on "
-        "that grid, which cannot place lost samples exactly; have the driver stamp each with its "
-        "time of measurement, to the microsecond"
-    }
 
 
 def jump_finding(sensor: str, jumps: int, unpadded: int) -> Findings:

@@ -22,7 +22,6 @@ from isac_imu_fusion.estimation.intake.checks import (
     check_start,
     epoch_advice,
     jump_finding,
-    regrid_finding,
 )
 from isac_imu_fusion.estimation.intake.count_checks import (
     from_absences,
@@ -243,7 +242,7 @@ def _of_clocks(buffer: ReorderBuffer) -> Findings:
                 f"the {SENSOR_NAMES[sensor]} stamps have stopped advancing: have the driver stamp "
                 f"each sample, or {USE_ARRIVAL}"
             )
-        found |= regrid_finding(sensor, queue.regridder.seen if queue.regridder else "")
+        found |= queue.regridder.findings(sensor) if queue.regridder else {}
         # When a bag loops, both clocks go back, though one may be heard to do so first.
         alone = queue.jumps_back - min(other.jumps_back for other in queues.values())
         if queue.unpadded_jumps > 1 or (buffer.imu.segments and alone > int(not queue.closed)):

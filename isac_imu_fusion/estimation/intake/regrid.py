@@ -10,6 +10,7 @@ from typing import Generic
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Ints
+from isac_imu_fusion.estimation.intake.checks import SENSOR_NAMES, Findings
 from isac_imu_fusion.estimation.intake.grid import Grid
 from isac_imu_fusion.estimation.intake.spacing import Spacing
 from isac_imu_fusion.estimation.intake.timeline import Batch
@@ -19,6 +20,7 @@ _BLOCK_NS, _BLOCK_FEWEST, _BLOCK_MOST = 250_000_000, 32, 4096
 _OPENING = 3  # samples, after which sound stamps flow without delay
 _FEW = 128  # samples, for which Python is quicker than NumPy
 _SUSPECT_STEP_NS = 100_000  # a faster radio or IMU is rare
+_BURST_STEP_NS = 30_000  # shorter than any packet or slot
 _REGULAR = 0.05  # the range of the steps over their mean
 _SAME_RATE = 0.02
 _MOST_TRUST = 8  # blocks; in one, a true burst's phases may wrap so as to look even
@@ -28,7 +30,8 @@ class Regridder(Generic[Batch]):
     """Sound stamps pass at once and unchanged. Batching does not change the outcome."""
 
     def __init__(self, name: str, counts: Counter[str], judge: Callable[[Batch], Spacing]) -> None:
-        self.seen = ""  # the stamps that were last put on a grid, in words
+        self._seen = ""  # the stamps that were last put on a grid, in words
+        self._bunched_blocks = 0  # of which the measurements could not tell the truth
         self.late_starts: list[int] = []  # bunched stamps passed unchanged before each of these
         self._count_name, self._counts = f"{name}_regridded", counts
         self._judge: Callable[[Batch], Spacing] = judge
@@ -61,6 +64,20 @@ class Regridder(Generic[Batch]):
         """The samples that are still held, since no more will follow them."""
         return (self._end_block() if self._holding and self._size else []) + self._release()
 
+    def findings(self, sensor: str) -> Findings:
+        """What has been done, or could not be. `sensor` is `radio` or `imu`."""
+        stamps = f"the {SENSOR_NAMES[sensor]}'s stamps"
+        remedy = "have the driver stamp each with its time of measurement, to the microsecond"
+        if self._seen:
+            done = "they are put back on that grid, which cannot place lost samples exactly"
+            return {f"{sensor}_regridded": f"{stamps} {self._seen}: {done}; {remedy}"}
+        if self._bunched_blocks > 1 and not self._trust:
+            return {
+                f"{sensor}_bunched": f"{stamps} are bunched in bursts, and no grid could be found "
+                f"for them: unless the samples were measured so, {remedy}"
+            }
+        return {}
+
     def _next_cut(self, stamps: Ints) -> tuple[int, bool]:
         """How many of these samples to take next, and whether they complete the block."""
         if self._size == 0:
@@ -85,6 +102,9 @@ class Regridder(Generic[Batch]):
         self._block, self._size, self._holding = [], 0, False
         steps = np.diff(stamps)
         passed: list[Batch] = []
+        if len(steps) > _OPENING and steps.max() > 100 * _BURST_STEP_NS:
+            bunched = np.count_nonzero((steps >= 0) & (steps < _BURST_STEP_NS)) > 0.8 * len(steps)
+            self._bunched_blocks += int(bunched)
         if len(steps) > _OPENING and steps.min() >= 0 and 0 < steps.max() <= _BLOCK_NS:
             if np.ptp(steps) > _REGULAR * steps.mean():
                 passed = self._follow(self._judge(type(block[0]).concatenate(block)), stamps, held)
@@ -102,7 +122,7 @@ class Regridder(Generic[Batch]):
         elif spacing is Spacing.EVENLY and (new := Grid.fitted(stamps, from_start=held)):
             if old is None or abs(new.period / old.period - 1.0) > _SAME_RATE:
                 grid = new
-            self.seen = _described(stamps, new)
+            self._seen = _described(stamps, new)
             if old is None and not held and new.burst > 1.5:
                 self.late_starts = [*self.late_starts[-8:], int(stamps[-1]) + 1]
         passed = [] if grid is old else self._release()

@@ -37,13 +37,14 @@ def radio_spacing(frames: Frames, radio: RadioSettings) -> Spacing:
 
     If the stamps are true, the advances are as the steps. If the frames are even, they are equal.
     """
-    frames = in_radians(frames[:_JUDGED_FRAMES], radio)
+    first = max(int(np.diff(frames.stamp_ns).argmax()) - _JUDGED_FRAMES // 2, 0)
+    frames = in_radians(frames[first : first + _JUDGED_FRAMES], radio)
     steps = np.diff(frames.stamp_ns).astype(np.float64)
     short, long = steps < (1.0 - _UNEVEN) * steps.mean(), steps > (1.0 + _UNEVEN) * steps.mean()
     verdicts = set()
     for advance in np.diff(relative_phases(frames), axis=0).T:
         quick, slow = short & np.isfinite(advance), long & np.isfinite(advance)
-        if quick.sum() >= _FEWEST_SHORT and slow.sum() >= _FEWEST_LONG:
+        if quick.sum() >= _FEWEST_SHORT and slow.any():
             ratio = steps[slow].mean() / max(steps[quick].mean(), 1.0)
             verdicts.add(_verdict(np.exp(1j * advance[quick]), np.exp(1j * advance[slow]), ratio))
     if Spacing.AS_STAMPED in verdicts:
