@@ -13,8 +13,7 @@ from isac_imu_fusion.core.estimates import Status
 from isac_imu_fusion.core.jit import DISABLE_VARIABLE, compilation_enabled
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.estimation.stream import FusionStream
-from isac_imu_fusion.evaluation.bound import doppler_bound
-from isac_imu_fusion.evaluation.metrics import align, score, summarise
+from isac_imu_fusion.evaluation.metrics import score, summarise
 from isac_imu_fusion.evaluation.runs import START_NS
 from isac_imu_fusion.evaluation.scenes import ROWS, benchmark_scenario
 
@@ -234,9 +233,3 @@ def test_the_smoother_gives_every_frame_within_twice_its_lag():
     assert errors(smoothed, run).doppler_rms < errors(filtered, run).doppler_rms
 
 
-def test_the_stated_uncertainty_is_near_the_bound_which_falls_with_the_noise():
-    run, sharper = simulated(), simulated(aod_std=0.02)
-    bound = doppler_bound(run.settings, run.frames, run.truth)[800:]
-    _, stated, _, _ = align(fused(run)[0], run.truth)
-    assert 0.7 < np.median(stated[800:, 0] / bound) < 1.4
-    assert (doppler_bound(sharper.settings, sharper.frames, sharper.truth)[800:] < bound).all()

@@ -1,6 +1,6 @@
 """Decide which tracks stand still, and restart the motion when those contradict it.
 
-Every track begins free. A static one's own Doppler then comes out as zero, provided that the
+Every track begins free. A static one's own rate then comes out as zero, provided that the
 transmitter's motion is right: one test classes unlabelled paths and exposes a wrong motion.
 """
 
@@ -12,77 +12,140 @@ import math
 import numpy as np
 
 from isac_imu_fusion.core.records import PathKind
-from isac_imu_fusion.estimation.geometric import layout as at
-from isac_imu_fusion.estimation.geometric.belief import Belief
+from isac_imu_fusion.estimation.geometric import tuning
 from isac_imu_fusion.estimation.geometric.cold_start import find_velocity
-from isac_imu_fusion.estimation.geometric.geometry import slack_variance, track_start
-from isac_imu_fusion.estimation.geometric.restart import loosen_motion, restart_motion, sightings
+from isac_imu_fusion.estimation.geometric.constraints import second_order_variance
+from isac_imu_fusion.estimation.geometric.restart import Restarter
+from isac_imu_fusion.estimation.geometric.start import speed_of
+from isac_imu_fusion.estimation.geometric.state import (
+    ABSENT,
+    ACCEL_BIAS,
+    AZIMUTH,
+    BEARING_RATE,
+    GYRO_BIAS,
+    LENGTH_ACCEL,
+    LENGTH_RATE,
+    LOS,
+)
 from isac_imu_fusion.estimation.geometric.tracks import Track, Tracks
-
-_SETTLED_AOD_STD = 0.12  # rad
-_SETTLED_SPEED_STD = 0.25  # m/s, of a phase frequency times the wavelength
-_DECISIVE_SPEED_STD = 0.3  # m/s: a vaguer zero does not show that an unlabelled path is static
-_STILL = 12.0  # squared standard deviations
-_MOVING = 25.0
-_PLAINLY_MOVING = 100.0
-_RECENT = 0.03  # s
-_CLASSING_TIME = 0.06  # s of evidence before an unlabelled path anchors
-_PARKED_TIME = 1.0  # s of standing still before an unlabelled target does
-_CONFLICT_TIME = 0.025  # s
-_CONFIRMED_TIME = 0.5  # s for which two anchors vouch for the motion
-_STRAY_LIMIT = 1.5  # a second stray soon after the first: their phases hold a wrong motion in place
-_STRAY_ERROR = 0.2  # of the speed
-_SLIPS = 1.5  # a fading count: two in quick succession
-_PROBATION = 0.4  # s
-_MAX_PROBATIONS, _PROBATION_MEMORY = 2.5, 10.0  # a radio whose phases just jump gets one in 10 s
-_MISLED_GYRO_BIAS_STD = 0.04  # rad/s
-_MISLED_ACCEL_BIAS_STD = 0.2  # m/s^2
-_SOLVE_INTERVAL = 0.0099  # s
 
 
 class Anchoring:
     """Runs after each update."""
 
-    def __init__(self, belief: Belief, tracks: Tracks) -> None:
-        self._belief = belief
-        self._tracks = tracks
-        self._wavelength = float(belief.model[at.WAVELENGTH])
+    def __init__(self, tracks: Tracks, restarter: Restarter) -> None:
+        self._tracks, self._belief, self._restarter = tracks, tracks.belief, restarter
         self._since_solve = self._since_confirmed = math.inf
         self._probations = 0.0  # a fading count
 
     def review(self, dt: float) -> None:
         """Anchor, class or restart as the free tracks call for."""
         belief = self._belief
-        if self._tracks.strays > _STRAY_LIMIT:
-            self._tracks.strays = 0.0
-            loosen_motion(belief, self._tracks, _STRAY_ERROR * belief.state[at.FORWARD])
-        free, anchors, entries = [], [], belief.table.tolist()
-        for track in self._tracks.by_id.values():
-            entry = entries[track.slot]
-            if track.label == PathKind.TARGET or entry[at.MISSES]:
-                continue
-            if entry[at.UNSEEN] < _RECENT and entry[at.UNRESOLVED] > _RECENT:
-                if entry[at.MODE] != at.FREE:
-                    anchors.append(track)
-                elif self._settled(track):
-                    free.append(track)
+        free, anchors = self._in_sight()
         self._since_solve += dt
         self._since_confirmed = 0.0 if len(anchors) > 1 else self._since_confirmed + dt
-        self._probations = max(self._probations - dt / _PROBATION_MEMORY, 0.0)
-        if len(anchors) > 2 and self._probations < _MAX_PROBATIONS:
+        self._probations = max(self._probations - dt / tuning.PROBATION_MEMORY, 0.0)
+        if len(anchors) > 2 and self._probations < tuning.MAX_PROBATIONS:
             self._settle_dispute(anchors)
         if not free:
             return
         if belief.has_motion:
-            for track in free:
-                self._test(track, dt)
-            anchors += [track for track in free if belief.table[track.slot, at.MODE] != at.FREE]
-            free = [track for track in free if track not in anchors]
-        if self._since_confirmed < _CONFIRMED_TIME and anchors:
+            still = [track for track in free if self._test(track, dt)]
+            if not anchors:  # the first one sharpens the test of the others
+                still.sort(key=lambda t: (t.label != PathKind.STATIC, self._own_rate(t)[0]))
+                still = still[:1] + [t for t in still[1:] if t.label == PathKind.STATIC]
+            for track in still:
+                self._anchor(track)
+            anchors += still
+            free = [track for track in free if track not in still]
+        if self._since_confirmed < tuning.CONFIRMED_TIME and anchors:
             self._discredit(free)
-        free = [track for track in free if not track.discredited]
-        if len(anchors) < 2 and self._since_solve > _SOLVE_INTERVAL:
+        free = [t for t in free if not t.discredited and belief.layout[t.slot]["directed"]]
+        if len(anchors) < 2 and self._since_solve > tuning.SOLVE_INTERVAL:
             self._doubt_motion(free, anchors)
+        self._tracks.limit_scatterers()
+
+    def _in_sight(self) -> tuple[list[Track], list[Track]]:
+        """Of the paths that may be static: the free ones that can be judged, and the anchors."""
+        free, anchors = [], []
+        for track in self._tracks.by_id.values():
+            if track.label == PathKind.TARGET:
+                continue
+            monitor, blocks = self._belief.monitors[track.slot], self._belief.layout[track.slot]
+            if monitor["misses"] or monitor["unseen"] > tuning.RECENT_TIME:
+                continue
+            if monitor["unresolved"] < tuning.RECENT_TIME or monitor["lost"]:
+                continue
+            if blocks["motion"] == ABSENT or monitor["anchoring"]:
+                anchors.append(track)
+            elif monitor["locked"] and self._settled(track):
+                free.append(track)
+        return free, anchors
+
+    def _settled(self, track: Track) -> bool:
+        belief = self._belief
+        azimuth, los = (belief.start(slot, "geometry") + AZIMUTH for slot in (track.slot, LOS))
+        directed = belief.layout[track.slot]["directed"]
+        if directed and belief.variance_between(azimuth, los) > tuning.SETTLED_AZIMUTH_STD**2:
+            return False
+        own = belief.variance(belief.start(track.slot, "motion") + LENGTH_RATE)
+        return min(own, tuning.SETTLED_RATE_STD**2) == own or (
+            self._restarter.whole_rates([track])[1][0] < tuning.SETTLED_RATE_STD**2
+        )
+
+    def _own_rate(self, track: Track) -> tuple[float, float, float]:
+        """Its size, its variance, and the margin within which a static path's may lie as well."""
+        belief, speed = self._belief, speed_of(self._belief)
+        at = belief.start(track.slot, "motion") + LENGTH_RATE
+        variance = belief.variance(at) + sum(
+            second_order_variance(belief.state, belief.covariance, belief.layout, slot)
+            for slot in (LOS, track.slot)
+            if belief.layout[slot]["directed"]
+        )
+        margin = 0.0
+        if not belief.layout[track.slot]["directed"]:
+            margin = speed
+        elif not belief.monitors[track.slot]["elevated"] and track.label != PathKind.STATIC:
+            margin = tuning.ELEVATION_MARGIN * speed
+        return abs(float(belief.state[at])), variance, margin
+
+    def _test(self, track: Track, dt: float) -> bool:
+        """Class a track, and say whether it is to be anchored."""
+        belief, at = self._belief, self._belief.start(track.slot, "motion")
+        rate, variance, margin = self._own_rate(track)
+        directed = bool(belief.layout[track.slot]["directed"])
+        if track.label == PathKind.STATIC:
+            still = _distance(rate, variance, margin) < tuning.MOVING
+            track.doubt = 0.0 if still else track.doubt + dt
+            return still
+        accel, turn = (
+            _distance(abs(belief.state[at + offset]), belief.variance(at + offset), allowed)
+            for offset, allowed in (
+                (LENGTH_ACCEL, tuning.ACCEL_MARGIN),
+                (BEARING_RATE, tuning.BEARING_RATE_MARGIN),
+            )
+        )
+        wide = margin + tuning.CLUSTER_MARGIN + tuning.BEARING_ERROR_MARGIN * speed_of(belief)
+        moving = _distance(rate, variance, wide)
+        if moving > tuning.MOVING or (directed and turn > tuning.MOVING):
+            track.kind = PathKind.TARGET
+        if moving > tuning.PLAINLY_MOVING and self._since_confirmed == 0.0 and track.age > 0.3:
+            track.probation = math.inf  # it may stop, but would then mislead as it sets off
+        still = max(_distance(rate, variance, 0.5 * margin), accel, turn) < tuning.STILL
+        decisive = (
+            directed
+            and variance
+            < (tuning.DECISIVE_RATE_STD + tuning.ELEVATION_MARGIN * speed_of(belief)) ** 2
+        )
+        track.doubt = track.doubt + dt if still and decisive else 0.0
+        wait = tuning.PARKED_TIME if track.kind == PathKind.TARGET else tuning.CLASSING_TIME
+        return track.doubt > wait and track.probation <= 0.0
+
+    def _anchor(self, track: Track) -> None:
+        self._belief.monitors[track.slot]["anchoring"] = True
+        if self._belief.start(track.slot, "foreshortening") == ABSENT:
+            self._tracks.foreshorten(track.slot, PathKind.STATIC)
+        track.kind, track.doubt, track.discredited = PathKind.STATIC, 0.0, False
 
     def _settle_dispute(self, anchors: list[Track]) -> None:
         """Anchors that slip against each other may include a parked target that is setting off.
@@ -91,90 +154,59 @@ class Anchoring:
         """
         belief = self._belief
         unlabelled = [track for track in anchors if track.label == PathKind.UNKNOWN]
-        if not unlabelled or sum(belief.table[t.slot, at.INCOHERENCE] for t in anchors) < _SLIPS:
+        slips = belief.monitors["slips"]
+        if not unlabelled or sum(slips[track.slot] for track in anchors) < tuning.DISPUTE_SLIPS:
             return
         self._probations += 1.0
         self._tracks.counts["anchor_disputes"] += 1
-        belief.widen(at.GYRO_BIAS, _MISLED_GYRO_BIAS_STD**2)
-        belief.widen(at.ACCEL_BIAS, _MISLED_ACCEL_BIAS_STD**2)
-        belief.table[:, at.INCOHERENCE] = 0.0
+        belief.widen(GYRO_BIAS, tuning.MISLED_GYRO_BIAS_STD**2)
+        belief.widen(ACCEL_BIAS, tuning.MISLED_ACCEL_BIAS_STD**2)
+        slips[:] = 0.0
         for track in unlabelled:
-            belief.set_free(track.slot, 0.0, (_SETTLED_SPEED_STD / self._wavelength) ** 2)
-            track.probation = _PROBATION
-
-    def _settled(self, track: Track) -> bool:
-        belief = self._belief
-        return (
-            belief.variance(track_start(track.slot) + at.AOD) < _SETTLED_AOD_STD**2
-            and belief.frequency(track.slot)[1] * self._wavelength**2 < _SETTLED_SPEED_STD**2
-        )
-
-    def _doppler(self, track: Track) -> tuple[float, float]:
-        belief, start = self._belief, track_start(track.slot)
-        slack = slack_variance(belief.state, belief.covariance, start, self._wavelength)
-        return float(belief.state[start + at.DOPPLER]), belief.variance(start + at.DOPPLER) + slack
-
-    def _test(self, track: Track, dt: float) -> None:
-        belief, start = self._belief, track_start(track.slot)
-        doppler, variance = self._doppler(track)
-        distance = doppler**2 / variance
-        if track.label == PathKind.STATIC:
-            still = distance < _MOVING
-            track.doubt = 0.0 if still else track.doubt + dt
-        else:
-            rates = (start + at.DOPPLER_RATE, start + at.SWEEP)
-            worst = max(distance, *(belief.state[i] ** 2 / belief.variance(i) for i in rates))
-            decisive = variance * self._wavelength**2 < _DECISIVE_SPEED_STD**2
-            track.doubt = track.doubt + dt if worst < _STILL and decisive else 0.0
-            if worst > _MOVING:
-                track.kind = PathKind.TARGET
-            if distance > _PLAINLY_MOVING and self._since_confirmed == 0.0:
-                track.probation = math.inf  # it may stop, but would then mislead as it sets off
-            wait = _PARKED_TIME if track.kind == PathKind.TARGET else _CLASSING_TIME
-            still = track.doubt > wait and track.probation <= 0.0
-        if still:
-            self._anchor(track)
-
-    def _anchor(self, track: Track) -> None:
-        self._belief.table[track.slot, at.MODE] = at.ANCHORING
-        track.kind, track.doubt, track.discredited = PathKind.STATIC, 0.0, False
+            self._tracks.set_free(track, 0.0, tuning.SETTLED_RATE_STD)
+            track.probation = tuning.PROBATION_TIME
 
     def _doubt_motion(self, free: list[Track], anchors: list[Track]) -> None:
         """With fewer than two anchors, see whether the other paths know better."""
-        belief = self._belief
-        protesting = [t for t in free if t.label == PathKind.STATIC and t.doubt > _CONFLICT_TIME]
+        static = [track for track in free if track.label == PathKind.STATIC]
+        protesting = [track for track in static if track.doubt > tuning.CONFLICT_TIME]
         unlabelled = [
-            t
-            for t in free
-            if t.label == PathKind.UNKNOWN and t.locked > _CLASSING_TIME and t.probation <= 0.0
+            track
+            for track in free
+            if track.label == PathKind.UNKNOWN
+            and track.age > tuning.CLASSING_TIME
+            and track.probation <= 0.0
         ]
-        if belief.has_motion and not protesting and len(unlabelled) + len(anchors) < 3:
+        undecided = [track for track in unlabelled if not track.doubt]
+        if self._belief.has_motion and not protesting and len(undecided) + len(anchors) < 3:
             return
         self._since_solve = 0.0
-        voters = [t for t in free if t.label == PathKind.STATIC] + unlabelled + anchors
-        labelled = np.array([track.label == PathKind.STATIC for track in voters], bool)
-        velocity = find_velocity(sightings(belief, voters), labelled) if len(voters) > 1 else None
+        voters, velocity = static + unlabelled + anchors, None
+        if len(voters) > 1:
+            labelled = np.array([track.label == PathKind.STATIC for track in voters], bool)
+            velocity = find_velocity(self._restarter.sightings(voters), labelled)
         agreeing = [] if velocity is None else list(itertools.compress(voters, velocity.agreeing))
         # Three paths fit one velocity by chance too often to overrule what made one a target.
         votes = len(agreeing) + sum(track.label == PathKind.STATIC for track in agreeing)
         overruling = any(track.kind == PathKind.TARGET for track in agreeing)
         if velocity is not None and (votes > 3 or not overruling):
-            restart_motion(belief, self._tracks, velocity)
+            self._restarter.restart(velocity)
             for track in agreeing:
                 self._anchor(track)
         elif protesting:
             # One scatterer cannot give the motion, but it can show how wrong it may be.
-            doppler, _ = self._doppler(protesting[0])
-            loosen_motion(belief, self._tracks, 5.0 * doppler * self._wavelength)
+            self._restarter.loosen(2.0 * self._own_rate(protesting[0])[0])
 
     def _discredit(self, free: list[Track]) -> None:
         for track in free:
             if track.label == PathKind.STATIC and not track.discredited:
-                doppler, variance = self._doppler(track)
-                far_off = (
-                    doppler**2 > _PLAINLY_MOVING * variance
-                    and abs(doppler) * self._wavelength > 0.3
-                )
-                if far_off and track.doubt > _CONFLICT_TIME:
+                rate, variance, margin = self._own_rate(track)
+                far_off = _distance(rate, variance, margin + tuning.CLUSTER_MARGIN) > tuning.MOVING
+                if far_off and track.doubt > tuning.CONFLICT_TIME:
                     track.discredited = True
                     self._tracks.counts["moving_static_paths"] += 1
+
+
+def _distance(size: float, variance: float, margin: float) -> float:
+    """Squared standard deviations by which a size exceeds a margin."""
+    return max(size - margin, 0.0) ** 2 / variance

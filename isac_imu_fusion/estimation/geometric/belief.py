@@ -1,179 +1,189 @@
-"""The filter's state and covariance, and the edits made to them between updates."""
+"""The filter's state and covariance: one step of it, and the edits made between steps."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Floats, Ints
-from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.estimation.geometric import layout as at
-from isac_imu_fusion.estimation.geometric import tuning
-from isac_imu_fusion.estimation.geometric.geometry import phase_frequency, track_start
-from isac_imu_fusion.estimation.geometric.measurement import forget
-from isac_imu_fusion.estimation.interface import Fix
+from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.jit import compiled
+from isac_imu_fusion.estimation.geometric import (
+    kalman,
+    learning,
+    measurement,
+    observables,
+    process,
+    tuning,
+)
+from isac_imu_fusion.estimation.geometric.blocks import Reports
+from isac_imu_fusion.estimation.geometric.history import Edit, History, Solution, Step
+from isac_imu_fusion.estimation.geometric.model import Model
+from isac_imu_fusion.estimation.geometric.monitors import MONITOR, Monitors, Totals, new_monitor
+from isac_imu_fusion.estimation.geometric.readings import ImuStep
+from isac_imu_fusion.estimation.geometric.rows import Prediction
+from isac_imu_fusion.estimation.geometric.state import ABSENT, LAYOUT, PATH_BLOCKS, VELOCITY, Layout
 
-_NO_ID = -2
-_MIN_AOD_STD = 1e-4  # rad: a stated noise of zero would make the update singular
+Prior = tuple[Floats, Floats]  # a block's values and variances
 
 
 class Belief:
-    """The arrays that the kernels work on; `layout` names their entries."""
+    """Edits show in `state` and `variance` at once, and go into the next step's record.
 
-    def __init__(self, settings: Settings, fix: Fix | None, *, smooth: bool = False) -> None:
-        self._settings = settings
-        self.model = _model(settings)
-        self.monitor = np.zeros(at.MONITOR_SIZE)
-        self.monitor[[at.NIS, at.AOD_SCALE, at.SINCE_ANCHOR]] = 1.0, 1.0, np.inf
-        self.state: Floats = np.zeros(at.MOTION_SIZE)
-        self.covariance: Floats = np.zeros((at.MOTION_SIZE, at.MOTION_SIZE))
-        self.transition: Floats = np.zeros((at.MOTION_SIZE, at.MOTION_SIZE if smooth else 0))
-        self.slot_ids: Ints = np.zeros(0, np.int64)
-        self.table: Floats = np.zeros((0, at.TABLE_SIZE))
+    Arrays that a step has used are never changed, since the history still holds them.
+    """
 
-        self._usual_nearness = 1.0 / settings.geometric.reflector_range
+    prediction: Prediction  # of the last step
 
-        imu = settings.imu
-        self.seed(at.GYRO_BIAS, 0.0, tuning.GYRO_BIAS_STD**2)
-        self.seed(at.ACCEL_BIAS, 0.0, tuning.ACCEL_BIAS_STD**2)
-        self.widen(at.GYRO_BIAS, imu.gyro_bias_walk**2 * tuning.BIAS_AGE)
-        self.widen(at.ACCEL_BIAS, imu.accel_bias_walk**2 * tuning.BIAS_AGE)
-        self.seed(at.LOS_AOD_ERROR, 0.0, self.aod_error_variance)
-        if fix is not None:
-            self.set_motion(fix.speed, fix.heading, fix.speed_std**2, fix.heading_std**2)
+    def __init__(
+        self, model: Model, totals: Totals, state: Floats, covariance: Floats, keep: bool
+    ) -> None:
+        """Begin with the transmitter's block alone. `keep` is as for the History."""
+        self.model, self.totals = model, totals
+        self.state, self.covariance = state, covariance
+        self.layout: Layout = np.zeros(0, LAYOUT)
+        self.monitors: Monitors = np.zeros(0, MONITOR)
+        self.history = History(model, keep)
+        self.has_motion = True  # until then, nothing is anchored, constrained or relinearised
+        self._noise = np.zeros(len(state))
+        self._edit: Edit | None = None
+        self._motion_noise = learning.MotionNoise()
+        self._unconstrained = 0.0  # s
+        self._follow_agility = compiled(learning.follow_agility)
+        self._process_noise = compiled(process.process_noise)
+        self._propagate, self._observe = compiled(process.propagate), compiled(observables.observe)
+        self._predict, self._update = compiled(kalman.predict_covariance), compiled(kalman.update)
+        self._measure = compiled(measurement.measure)
 
-    @property
-    def has_motion(self) -> bool:
-        """Whether there has been a fix or a cold start."""
-        return bool(self.model[at.MOVING])
+    def advance(self, imu: ImuStep, reports: Reports, end: float) -> None:
+        """Predict to `end`, in seconds of the reports' time, and update with them."""
+        model, layout, monitors, totals = self.model, self.layout, self.monitors, self.totals
+        state, covariance, noise = self.state, self.covariance, self._noise
+        learnt, widened = self._motion_noise.density, noise[VELOCITY.start]
+        noise[: len(learnt)] += learnt * imu.dt
+        self._follow_agility(noise, state, covariance, layout, monitors, imu.dt)
+        displacement_noise = self._process_noise(
+            noise, state, covariance, layout, monitors, totals, imu, model
+        )
+        ahead, transition, by_displacement = self._propagate(state, layout, imu, model)
+        predicted = self._predict(
+            covariance, noise, transition, by_displacement, displacement_noise
+        )
+        values, jacobian, angle_rates = self._observe(ahead, layout, imu, model)
+        self.prediction = Prediction(
+            values, jacobian, angle_rates, predicted, noise, imu.dt,
+            float(noise[VELOCITY.start] - widened), displacement_noise,
+        )  # fmt: skip
+        measured = self._measure(
+            self.prediction, layout, monitors, totals, model, reports.ids, reports.rows, end,
+            self._vehicle_span(imu.dt),
+        )  # fmt: skip
+        outcome = self._update(state, state, transition, values, jacobian, predicted, measured)
+        if not totals[0]["unanchored"]:
+            self._motion_noise.learn(outcome, imu.dt)
 
-    @property
-    def aod_error_variance(self) -> float:
-        """The variance of the correlated part of an AoD's error."""
-        variance = self.model[at.AOD_VARIANCE] * self.monitor[at.AOD_SCALE]
-        return float(variance) if self.model[at.AOD_TIME] else 0.0
+        step = Step(self._edit, layout, imu, noise, displacement_noise, measured)
+        self.history.solutions.append(Solution(step, state, covariance, transition, outcome))
+        if self.has_motion:
+            self.history.relinearise()
+        else:
+            self.history.forget()
+        self.state, self.covariance = self.history.solutions[-1].outcome[:2]
+        self._noise, self._edit = np.zeros(len(state)), None
 
-    def seed(self, index: int, value: float, variance: float) -> None:
-        """Start a state afresh."""
-        self.state[index] = value
-        forget(self.covariance, self.transition, index, variance)
-
-    def widen(self, index: int, variance: float) -> None:
-        """Add independent uncertainty to a state."""
-        self.covariance[index, index] += variance
+    def start(self, slot: int, block: str) -> int:
+        """The index at which one of a path's blocks starts, or ABSENT."""
+        return int(self.layout[slot][block])
 
     def variance(self, index: int) -> float:
         """A state's variance."""
-        return float(self.covariance[index, index])
+        return float(self.covariance[index, index] + self._noise[index])
 
-    def frequency(self, slot: int) -> tuple[float, float]:
-        """A track's phase frequency in Hz, and its variance."""
-        gradient = np.zeros(len(self.state))
-        wavelength = self.model[at.WAVELENGTH]
-        value = phase_frequency(self.state, track_start(slot), wavelength, 1.0, gradient)
-        return float(value), float(gradient @ self.covariance @ gradient)
+    def spread(self) -> Floats:
+        """The covariance, with the variance that edits have added."""
+        return self.covariance + np.diag(self._noise)
 
-    def set_motion(
-        self, forward: float, yaw: float, forward_variance: float, yaw_variance: float
-    ) -> None:
-        """Start the transmitter's motion afresh."""
-        self.model[at.MOVING] = 1.0
-        self.seed(at.FORWARD, forward, forward_variance)
-        self.seed(at.YAW, yaw, yaw_variance)
-        self.seed(at.LATERAL, 0.0, tuning.LATERAL_STD**2)
-        nearness = 1.0 / self._settings.geometric.rx_range
-        self.seed(at.RX_NEARNESS, nearness, _nearness_variance(nearness))
+    def variance_between(self, index: int, other: int) -> float:
+        """The variance of the difference of two states."""
+        shared = self.covariance[index, other] + self._noise[index] * (index == other)
+        return max(self.variance(index) + self.variance(other) - 2.0 * float(shared), 0.0)
 
-    def open_track(self, path_id: int, aod: float, doppler_std: float) -> int:
-        """Begin a free track near the given AoD, and return its slot."""
-        vacant = np.flatnonzero(self.slot_ids == _NO_ID)
-        slot = int(vacant[0]) if len(vacant) else len(self.slot_ids)
-        if slot == len(self.slot_ids):
-            self._resize(slot + 1)
-        self.slot_ids[slot] = path_id
-        self.table[slot, at.UNRESOLVED] = np.inf
-        track = track_start(slot)
-        self.seed(track + at.AOD, aod, 1.0)
-        self.seed(track + at.AOD_ERROR, 0.0, self.aod_error_variance)
-        self.seed_nearness(slot)
-        self.set_free(slot, 0.0, doppler_std**2)
-        return slot
+    def variances(self, gradients: Floats) -> Floats:
+        """The variance of each row's product with the state."""
+        spread = gradients @ self.covariance + gradients * self._noise
+        return np.asarray((spread * gradients).sum(axis=1))
 
-    def seed_nearness(self, slot: int) -> None:
-        """Forget a track's range."""
-        widest = max(self._usual_nearness, 1.0 / self._settings.geometric.reflector_range)
-        nearness = track_start(slot) + at.NEARNESS
-        self.seed(nearness, self._usual_nearness, _nearness_variance(widest))
+    def observables(self) -> tuple[Floats, Floats]:
+        """The observables after the last step, and their Jacobian."""
+        imu = self.history.solutions[-1].step.imu
+        return self._observe(self.state, self.layout, imu, self.model)[:2]
 
-    def set_free(self, slot: int, doppler: float, doppler_variance: float) -> None:
-        """Let a track move, with its own motion and its phase started afresh."""
-        track = track_start(slot)
-        self.seed(track + at.SWEEP, 0.0, tuning.SWEEP_STD**2)
-        self.seed(track + at.SWEEP_RATE, 0.0, tuning.SWEEP_RATE_STD**2)
-        self.seed(track + at.PHASE, 0.0, tuning.FREE_PHASE_VARIANCE)
-        self.seed(track + at.DOPPLER, doppler, doppler_variance)
-        self.seed(track + at.DOPPLER_RATE, 0.0, tuning.DOPPLER_RATE_STD**2)
-        entry = self.table[slot]
-        entry[at.MODE], entry[at.MISSES], entry[at.AOD_DRIFT] = at.FREE, 0.0, 0.0
-        entry[at.JERK] = max(entry[at.JERK], tuning.START_JERK)
+    def restart(self, values: Floats, variances: Floats) -> None:
+        """Start the transmitter's block afresh. What came before is not relinearised again."""
+        source, seeds = np.arange(len(self.state)), np.zeros(len(self.state))
+        source[: len(values)], seeds[: len(values)] = -1, values
+        self._rearrange(Edit(source, seeds))
+        self._noise[: len(values)] = variances
+        self.history.forget()
+        self.has_motion, self._motion_noise = True, learning.MotionNoise()
 
-    def set_frequency(self, slot: int, frequency: float, variance: float) -> None:
-        """Free a track and give it a known phase frequency, whatever the motion turns out to be."""
-        self.set_free(slot, 0.0, variance)
-        doppler, gradient = track_start(slot) + at.DOPPLER, np.zeros(len(self.state))
-        wavelength = self.model[at.WAVELENGTH]
-        own = phase_frequency(self.state, track_start(slot), wavelength, -1.0, gradient)
-        self.state[doppler] = frequency - own
-        gradient[doppler] = 1.0
-        self.covariance[doppler, :] = gradient @ self.covariance
-        self.covariance[:, doppler] = self.covariance @ gradient
-        self.transition[doppler, :] = gradient @ self.transition
+    def widen(self, index: int | slice, variance: float) -> None:
+        """Add independent uncertainty to states."""
+        self._noise[index] += variance
 
-    def close_track(self, slot: int) -> None:
-        """End a track."""
-        if self.table[slot, at.MODE] != at.FREE:
-            # Scatterers that come and go would repeat a wrong prior until it passed for evidence.
-            found = np.clip(self.state[track_start(slot) + at.NEARNESS], 0.0, tuning.MAX_NEARNESS)
-            self._usual_nearness += tuning.NEARNESS_GAIN * (found - self._usual_nearness)
-        for index in range(track_start(slot), track_start(slot + 1)):
-            self.seed(index, 0.0, 0.0)
-        self.slot_ids[slot], self.table[slot] = _NO_ID, 0.0
-        used = np.flatnonzero(self.slot_ids != _NO_ID)
-        self._resize(int(used[-1]) + 1 if len(used) else 0)
+    def add_path(self, path_id: int) -> int:
+        """Make a slot, as yet without blocks, after all others."""
+        blank = np.array([(*[ABSENT] * len(PATH_BLOCKS), 0)], LAYOUT)
+        self.layout = np.concatenate((self.layout, blank))
+        self.monitors = np.concatenate((self.monitors, new_monitor(path_id)))
+        return len(self.layout) - 1
 
-    def _resize(self, slots: int) -> None:
-        if slots == len(self.slot_ids):
+    def remove_path(self, slot: int) -> None:
+        """Marginalise a path. Later slots move down by one."""
+        for block in PATH_BLOCKS:
+            self.remove_block(slot, block)
+        self.layout, self.monitors = np.delete(self.layout, slot), np.delete(self.monitors, slot)
+
+    def set_directed(self, slot: int) -> None:
+        """Note that a path's direction is known."""
+        self.layout = self.layout.copy()
+        self.layout[slot]["directed"] = 1
+
+    def set_block(self, slot: int, block: str, prior: Prior) -> None:
+        """Give a path a block, or start the one that it has afresh."""
+        self.remove_block(slot, block)
+        size, (values, variances) = len(self.state), prior
+        self.layout = self.layout.copy()
+        self.layout[slot][block] = size
+        source = np.concatenate((np.arange(size), np.full(len(values), -1)))
+        self._rearrange(Edit(source, np.concatenate((np.zeros(size), values))))
+        self._noise[size:] = variances
+
+    def remove_block(self, slot: int, block: str) -> None:
+        """Marginalise a path's block, if it has it."""
+        start, size = self.start(slot, block), PATH_BLOCKS[block]
+        if start == ABSENT:
             return
-        size = track_start(slots)
-        self.state = _fitted(self.state, (size,))
-        self.covariance = _fitted(self.covariance, (size, size))
-        self.transition = _fitted(self.transition, (size, self.transition.shape[1]))
-        self.table = _fitted(self.table, (slots, at.TABLE_SIZE))
-        self.slot_ids = np.append(self.slot_ids, _NO_ID)[:slots].copy()
+        self.layout = self.layout.copy()
+        self.layout[slot][block] = ABSENT
+        for name in PATH_BLOCKS:
+            self.layout[name][self.layout[name] > start] -= size
+        source = np.concatenate((np.arange(start), np.arange(start + size, len(self.state))))
+        self._rearrange(Edit(source, np.zeros(len(source))))
 
+    def _rearrange(self, edit: Edit) -> None:
+        self.state, self.covariance = edit.apply(self.state, self.covariance)
+        kept, earlier = edit.source >= 0, self._edit
+        self._noise = self._noise[edit.source] * kept
+        if earlier is not None:
+            source = np.where(kept, earlier.source[edit.source], -1)
+            edit = Edit(source, np.where(kept, earlier.seeds[edit.source], edit.seeds))
+        self._edit = edit
 
-def _nearness_variance(nearness: float) -> float:
-    return (tuning.RELATIVE_NEARNESS_STD * nearness) ** 2
-
-
-def _fitted(array: Floats, shape: tuple[int, ...]) -> Floats:
-    """The array cut, or padded with zeros, to a shape."""
-    fitted = np.zeros(shape)
-    common = tuple(slice(min(sizes)) for sizes in zip(shape, array.shape, strict=True))
-    fitted[common] = array[common]
-    return fitted
-
-
-def _model(settings: Settings) -> Floats:
-    radio, imu = settings.radio, settings.imu
-    model = np.zeros(at.MODEL_SIZE)
-    model[at.WAVELENGTH] = radio.wavelength
-    model[at.AOD_VARIANCE] = max(radio.aod_std, _MIN_AOD_STD) ** 2
-    if radio.aod_correlation_time:
-        model[at.AOD_VARIANCE] *= tuning.CORRELATED_AOD_MARGIN
-    model[at.AOD_TIME] = radio.aod_correlation_time
-    model[at.AOD_FROM_BODY] = radio.aod_reference == "body"
-    model[at.GYRO_WALK] = imu.gyro_bias_walk**2
-    model[at.ACCEL_WALK] = imu.accel_bias_walk**2
-    model[at.GATE] = settings.geometric.gate**2
-    model[at.PHASE_WALK] = settings.geometric.phase_walk**2
-    return model
+    def _vehicle_span(self, dt: float) -> float:
+        """The time that this step's vehicle constraint stands for; 0 if it has none."""
+        self._unconstrained += dt
+        if not (self.model.vehicle and self.has_motion):
+            return 0.0
+        if self._unconstrained < tuning.CONSTRAINT_INTERVAL:
+            return 0.0
+        span, self._unconstrained = self._unconstrained, 0.0
+        return span

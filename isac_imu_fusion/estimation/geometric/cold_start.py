@@ -1,4 +1,7 @@
-"""The transmitter's velocity from static paths alone."""
+"""The transmitter's velocity from static paths alone.
+
+A static path's length changes against the LoS's at the rate (u_0 - u).v, which is linear in v.
+"""
 
 from __future__ import annotations
 
@@ -8,25 +11,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Floats
-
-_AGREEMENT = 9.0  # squared standard deviations
-_MAX_CANDIDATES = 10
-_MAX_SPEED = 200.0  # m/s
+from isac_imu_fusion.estimation.geometric import tuning
 
 
 @dataclass(frozen=True, eq=False)
 class Sightings:
-    """Paths' AoDs, and the speeds at which they shorten relative to the LoS."""
+    """Some paths' directions and rates. Row 0 of the directions is the LoS's."""
 
-    aod: Floats
-    aod_variance: Floats
-    closing: Floats  # m/s: phase frequency times wavelength
-    closing_variance: Floats
+    frames: Floats  # [1 + path, 3, 3], as `paths.axes` gives them
+    angle_variance: Floats  # [1 + path, 2], of the azimuth from the LoS's and of the elevation
+    rate: Floats  # [path], m/s, of the length less the LoS's
+    rate_variance: Floats
+    climb_std: float  # m/s: the prior on the vertical velocity, around zero
 
 
 @dataclass(frozen=True, eq=False)
 class Velocity:
-    """A velocity along and across the TX->RX direction, and the paths that agree with it."""
+    """The antenna's velocity in the level frame, and the paths that agree with it."""
 
     value: Floats
     covariance: Floats
@@ -38,44 +39,35 @@ def find_velocity(seen: Sightings, labelled_static: Bools) -> Velocity | None:
 
     Any two paths fit some velocity, so two suffice only if both are labelled static.
     """
-    first = np.argsort(~labelled_static, kind="stable")[:_MAX_CANDIDATES]
-    best: dict[bytes, Velocity] = {}
-    best_score = 0
-    for pair in itertools.combinations(first, 2):
-        chosen = np.zeros(len(seen.aod), bool)
-        chosen[list(pair)] = True
-        velocity = _fit(seen, chosen)
-        if velocity is not None:
-            velocity = _fit(seen, velocity.agreeing)
-        if velocity is None or not _well_determined(velocity):
-            continue
-        score = int(velocity.agreeing.sum() + (velocity.agreeing & labelled_static).sum())
-        if score > best_score:
-            best, best_score = {}, score
-        if score == best_score:
-            best[velocity.agreeing.tobytes()] = velocity
-    return next(iter(best.values())) if best_score >= 3 and len(best) == 1 else None
+    first = np.argsort(~labelled_static, kind="stable")[: tuning.MAX_CANDIDATES]
+    pairs = np.array(list(itertools.combinations(first, 2)))
+    chosen = np.zeros((len(pairs), len(seen.rate)), bool)
+    np.put_along_axis(chosen, pairs, True, axis=1)
+    _, _, chosen = _fit(seen, chosen)
+    value, covariance, agreeing = _fit(seen, chosen)
+
+    speed, spread = np.linalg.norm(value, axis=1), covariance[:, 0, 0] + covariance[:, 1, 1]
+    determined = (speed < tuning.MAX_SPEED) & (spread < np.maximum(0.2, 0.15 * speed) ** 2)
+    determined &= (chosen.sum(axis=1) > 1) & (agreeing.sum(axis=1) > 1)
+    score = determined * (agreeing.sum(axis=1) + (agreeing & labelled_static).sum(axis=1))
+    best = int(score.argmax())
+    if score[best] < 3 or (agreeing[score == score[best]] != agreeing[best]).any():
+        return None
+    return Velocity(value[best], covariance[best], agreeing[best])
 
 
-def _fit(seen: Sightings, chosen: Bools) -> Velocity | None:
-    design = np.stack((np.cos(seen.aod) - 1.0, np.sin(seen.aod)), axis=1)
-    by_aod = np.stack((-np.sin(seen.aod), np.cos(seen.aod)), axis=1)
-    value = np.zeros(2)
-    for _ in range(2):  # what an AoD error does to a path depends on the velocity
-        variance = seen.closing_variance + seen.aod_variance * (
-            (by_aod @ value) ** 2 + seen.aod_variance * (value @ value)
-        )
-        weighted = design.T * (chosen / variance)
-        information = weighted @ design
-        if np.linalg.det(information) <= 1e-9 * np.trace(information) ** 2:
-            return None
-        covariance = np.linalg.inv(information)
-        value = covariance @ weighted @ seen.closing
-    spread = variance + ~chosen * ((design @ covariance) * design).sum(axis=1)
-    agreeing = (seen.closing - design @ value) ** 2 < _AGREEMENT * spread
-    return Velocity(value, covariance, agreeing) if agreeing.sum() >= 2 else None
-
-
-def _well_determined(velocity: Velocity) -> bool:
-    speed = float(np.hypot(*velocity.value))
-    return speed < _MAX_SPEED and np.trace(velocity.covariance) < max(0.2, 0.15 * speed) ** 2
+def _fit(seen: Sightings, chosen: Bools) -> tuple[Floats, Floats, Bools]:
+    """For each choice of paths: the velocity, its covariance, and the paths that agree."""
+    design = seen.frames[0, 0] - seen.frames[1:, 0]
+    prior = np.diag([tuning.MAX_SPEED**-2, tuning.MAX_SPEED**-2, seen.climb_std**-2])
+    value = np.zeros((len(chosen), 3))
+    for _ in range(2):  # what an angle's error does to a path depends on the velocity
+        across = np.einsum("pak,ck->cpa", seen.frames[:, 1:], value)
+        second_order = seen.angle_variance * (value * value).sum(axis=1)[:, None, None]
+        by_angles = (seen.angle_variance * (across**2 + second_order)).sum(axis=2)
+        variance = seen.rate_variance + by_angles[:, 1:] + by_angles[:, :1]
+        weighted = design.T * (chosen / variance)[:, None, :]
+        covariance = np.linalg.inv(weighted @ design + prior)
+        value = np.einsum("cij,cj->ci", covariance, weighted @ seen.rate)
+    spread = variance + ~chosen * ((design @ covariance) * design).sum(axis=2)
+    return value, covariance, (seen.rate - value @ design.T) ** 2 < tuning.AGREEMENT * spread

@@ -1,163 +1,182 @@
-"""The geometric filter as an estimator: blocks in, an estimate per frame out."""
+"""The geometric filter as an estimator: frames in, an estimate per frame out."""
 
 from __future__ import annotations
 
+import math
+from collections import Counter
+
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.arrays import Ints
 from isac_imu_fusion.core.estimates import Estimates
-from isac_imu_fusion.core.jit import compiled
 from isac_imu_fusion.core.records import Frames, PathKind
+from isac_imu_fusion.core.scene_estimate import SceneEstimate
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import to_ns
-from isac_imu_fusion.estimation.geometric import layout as at
-from isac_imu_fusion.estimation.geometric.anchoring import Anchoring
+from isac_imu_fusion.estimation.geometric import snapshot, tuning
 from isac_imu_fusion.estimation.geometric.belief import Belief
 from isac_imu_fusion.estimation.geometric.blocks import (
-    Block,
+    Reports,
+    Span,
+    Waiting,
     cut_blocks,
     frame_period,
-    keys_by_block,
-    path_rows,
+    mean_report,
 )
-from isac_imu_fusion.estimation.geometric.inertial import Integrator
-from isac_imu_fusion.estimation.geometric.readout import Readout
-from isac_imu_fusion.estimation.geometric.reporting import LiveReporter, SmoothingReporter
-from isac_imu_fusion.estimation.geometric.retraction import retract
-from isac_imu_fusion.estimation.geometric.step import advance
-from isac_imu_fusion.estimation.geometric.sway import SwayMeter
-from isac_imu_fusion.estimation.geometric.tracks import Tracks, label_key
+from isac_imu_fusion.estimation.geometric.inertial import Imu
+from isac_imu_fusion.estimation.geometric.model import Model
+from isac_imu_fusion.estimation.geometric.monitors import COUNTED, LOS_ID, new_totals
+from isac_imu_fusion.estimation.geometric.readings import TREND, ImuStep
+from isac_imu_fusion.estimation.geometric.readout import NO_TARGETS, Instant, Readout, View
+from isac_imu_fusion.estimation.geometric.smoother import Smoother
+from isac_imu_fusion.estimation.geometric.start import first_belief
+from isac_imu_fusion.estimation.geometric.tracker import Tracker
 from isac_imu_fusion.estimation.interface import BodyImu, Fix
-
-_BLIND_YAW_RATE_STD = 1.0  # rad/s
-_BLIND_ACCEL_STD = 4.0  # m/s^2
-_MONITORED = {
-    "phase_outliers": at.PHASE_OUTLIERS,
-    "aod_outliers": at.AOD_OUTLIERS,
-    "cycle_slips": at.CYCLE_SLIPS,
-    "gated_innovations": at.REJECTED,
-}
 
 
 class GeometricFilter:
     """See `estimation.interface.Estimator`. Without a fix, it starts from the scatterers."""
 
     def __init__(self, settings: Settings, fix: Fix | None, smooth: bool = False) -> None:
-        self._settings = settings
-        self._belief = Belief(settings, fix, smooth=smooth)
-        self._tracks = Tracks(settings, self._belief)
-        self._anchoring = Anchoring(self._belief, self._tracks)
-        self._gyro = Integrator(settings.imu.gyro_noise_density, _BLIND_YAW_RATE_STD)
-        self._accelerometer = Integrator(settings.imu.accel_noise_density, _BLIND_ACCEL_STD)
-        self._sway_meter, self._sway = SwayMeter(settings.imu), Integrator(0.0, 0.0)
-        self._readout = Readout(self._gyro, self._accelerometer)
-        self._advance, self._retract = compiled(advance), compiled(retract)
-        self._smooth = smooth
-        self._reporter: LiveReporter | None = None
+        self._settings, self._fix, self._smooth = settings, fix, smooth
+        self._imu, self._readout = Imu(settings), Readout(Model.of(settings))
+        self._counts: Counter[str] = Counter()
+        self._totals = new_totals()
         self._block_ns = to_ns(settings.geometric.block)
-        self._origin_ns = 0  # of the first frame
-        self._time_ns = 0  # of the state
-        self._pending: list[Frames] = []  # not yet in an update
+        self._waiting: Waiting | None = None  # the frames that are not yet in an update
+        self._tracker: Tracker | None = None
+        self._smoother: Smoother | None = None
+        self._instant: Instant | None = None
+        self._view = View(0, snapshot.blank(0, math.nan), NO_TARGETS)
+        self._up = np.zeros(3)
+        self._origin_ns = self._time_ns = self._frame_ns = 0  # first frame, state, its last frame
+        self._served = 0  # of the waiting frames
 
     def add_imu(self, samples: BodyImu) -> None:
         """Take the next IMU samples."""
-        stamps, valid = samples.stamp_ns, samples.gyro_valid
-        self._gyro.add(stamps[valid], samples.gyro[valid, 2], samples.gyro_variance[valid])
-        sway = self._sway_meter.measure(stamps[valid], samples.gyro[valid])
-        self._sway.add(stamps[valid], sway, np.zeros(len(sway)))
-        valid = samples.accel_valid
-        variance = samples.accel_variance[valid]
-        self._accelerometer.add(stamps[valid], samples.accel[valid, 0], variance)
+        self._imu.add(samples)
 
     def process(self, frames: Frames) -> Estimates:
         """Take the next frames. Unless smoothing, their estimates come at once."""
         if not len(frames):
-            return Estimates.of([])
-        reporter = self._reporter or self._start(int(frames.stamp_ns[0]))
-        self._readout.expect(frames)
-        waiting = Frames.concatenate([*self._pending, frames])
-        blocks = cut_blocks(waiting.stamp_ns, self._origin_ns, self._time_ns, self._block_ns)
-        used = blocks[-1].stop if blocks else 0
-        if blocks:
-            self._run(waiting[:used], blocks, reporter)
-        reporter.reach(len(waiting))
-        reporter.consumed(used)
-        self._pending = [waiting[used:]] if used < len(waiting) else []
-        estimates = self._readout.take()
-        if len(estimates):
-            needed_ns = min(int(estimates.stamp_ns[-1]), self._time_ns)
-            for integrator in (self._gyro, self._accelerometer, self._sway):
-                integrator.drop_before(needed_ns)
-        return estimates
+            return self._readout.take()
+        with np.errstate(all="ignore"):  # a failure shows in the state, and restarts the filter
+            if self._waiting is None:
+                self._begin(int(frames.stamp_ns[0]))
+            self._readout.expect(frames)
+            waiting = Waiting.of(frames, self._origin_ns, self._waiting)
+            spans = cut_blocks(waiting.stamp_ns, self._origin_ns, self._time_ns, self._block_ns)
+            for span in spans:
+                # A frame is served from the last update that needed no later frame.
+                self._serve_until(span.known_from)
+                stamps = waiting.stamp_ns[span.first : span.stop]
+                self._step(span, stamps, waiting.reports_of(span.first, span.stop))
+            self._serve_until(len(waiting.stamp_ns))
+            used = spans[-1].stop if spans else 0
+            self._waiting, self._served = waiting.after(used), self._served - used
+            return self._readout.take()
 
     def finish(self) -> Estimates:
         """Give what the smoother still holds."""
-        if self._reporter is not None:
-            self._reporter.finish(sum(map(len, self._pending)))
-            self._pending = []
-        return self._readout.take()
+        with np.errstate(all="ignore"):
+            if self._smoother is not None:
+                self._serve_smoothed(self._smoother.release(everything=True))
+            if self._smooth and self._waiting is not None:
+                left = len(self._waiting.stamp_ns)
+                self._readout.serve(self._view, left)
+                self._waiting = self._waiting.after(left)
+            return self._readout.take()
 
     def counts(self) -> dict[str, int]:
         """Rejections and recoveries so far."""
-        monitored = {name: int(self._belief.monitor[i]) for name, i in _MONITORED.items()}
-        return {name: n for name, n in {**monitored, **self._tracks.counts}.items() if n}
+        counted = {name: int(self._totals[0][name]) for name in COUNTED}
+        return {name: int(n) for name, n in {**counted, **self._counts}.items() if n}
 
     def path_kinds(self) -> dict[int, PathKind]:
         """What each tracked path is taken for."""
-        return {path_id: track.kind for path_id, track in self._tracks.by_id.items()}
+        return {} if self._tracker is None else self._tracker.tracks.kinds()
+
+    def scene(self) -> SceneEstimate | None:
+        """The map after the latest update, once the motion is known."""
+        if self._tracker is None or self._instant is None or not self._instant.has_motion:
+            return None
+        return self._tracker.scene(self._instant)
 
     def waiting_for(self) -> str:
         """What a cold start lacks."""
-        if self._belief.has_motion:
+        if self._fix is not None if self._tracker is None else self._tracker.belief.has_motion:
             return ""
         return (
             "two static paths (three if unlabelled) with AoDs in different directions, for a "
             "cold start; or set initial.speed and initial.heading, or boot.rx_bearing"
         )
 
-    def _start(self, stamp_ns: int) -> LiveReporter:
-        parts = self._belief, self._tracks, self._readout, stamp_ns
-        lag_ns = to_ns(self._settings.geometric.smoothing_lag)
-        self._reporter = SmoothingReporter(*parts, lag_ns) if self._smooth else LiveReporter(*parts)
-        self._origin_ns = self._time_ns = stamp_ns
-        return self._reporter
-
-    def _run(self, frames: Frames, blocks: list[Block], reporter: LiveReporter) -> None:
-        edges = np.array([(block.start_ns, block.end_ns) for block in blocks]).T
-        steps = np.empty((len(blocks), at.STEP_SIZE))
-        steps[:, at.STEP_TIME] = (edges[1] - edges[0]) * 1e-9
-        turn, speed = self._gyro.between(*edges), self._accelerometer.between(*edges)
-        steps[:, at.STEP_TURN], steps[:, at.STEP_TURN_VARIANCE] = turn[:2]
-        steps[:, at.STEP_SPEED], steps[:, at.STEP_SPEED_VARIANCE] = speed[:2]
-        steps[:, at.STEP_SWAY] = self._sway.between(*edges)[0]
-        end_ns = np.repeat(edges[1], [block.stop - block.first for block in blocks])
-        ids, labels, paths = path_rows(frames, end_ns, self._settings.radio.los_phase_std)
-        keys = keys_by_block(label_key(ids, labels.astype(np.int64)), frames, blocks)
-
-        tracks = self._tracks
-        for block, step, present in zip(blocks, steps, keys, strict=True):
-            if block.stop - block.first > 1:
-                tracks.frame_period = frame_period(frames.stamp_ns[block.first : block.stop])
-            rows = slice(frames.offsets[block.first], frames.offsets[block.stop])
-            if not tracks.label_keys.issuperset(present):
-                tracks.admit(ids[rows], labels[rows], paths[rows])
-            self._step(block, step, ids[rows], paths[rows], reporter)
-
-    def _step(
-        self, block: Block, step: Floats, ids: Ints, paths: Floats, reporter: LiveReporter
-    ) -> None:
-        belief = self._belief
-        prior = np.empty((len(belief.state), len(belief.state) if self._smooth else 0))
-        correction = self._advance(
-            belief.state, belief.covariance, belief.transition, belief.slot_ids, belief.table,
-            belief.model, belief.monitor, step, ids, paths, prior,
+    def _begin(self, stamp_ns: int) -> None:
+        """Level the body, and let the fix alone serve the frames before the first update."""
+        self._origin_ns = self._time_ns = self._frame_ns = stamp_ns
+        imu, self._up = self._imu.lead_in(stamp_ns)
+        belief = self._first_belief(imu, (math.nan, math.nan))
+        instant = Instant(
+            stamp_ns, belief.has_motion, belief.state, belief.spread(), belief.layout,
+            belief.monitors, belief.totals, imu._replace(dt=tuning.COAST_STEP_NS * 1e-9), {},
+            NO_TARGETS,
         )  # fmt: skip
-        reporter.updated(block, prior, correction)
-        self._retract(
-            belief.state, belief.covariance, belief.transition, belief.table, belief.model,
-            correction,
-        )  # fmt: skip
-        dt, self._time_ns = (block.end_ns - block.start_ns) * 1e-9, block.end_ns
-        self._tracks.review(dt)
-        self._anchoring.review(dt)
-        reporter.settled(block.end_ns)
+        self._view = self._readout.view(instant)
+
+    def _first_belief(self, imu: ImuStep, los_report: tuple[float, float]) -> Belief:
+        age = (self._time_ns - self._origin_ns) * 1e-9
+        return first_belief(
+            self._settings, self._totals, self._fix, imu, self._up, los_report, age, self._smooth
+        )
+
+    def _step(self, span: Span, stamps: Ints, reports: Reports) -> None:
+        imu, totals = self._imu.step(span.start_ns, span.end_ns), self._totals[0]
+        if len(stamps):
+            totals["frame_period"] = frame_period(stamps, self._frame_ns, totals["frame_period"])
+            self._frame_ns = int(stamps[-1])
+        try:
+            tracker = self._tracker or self._start(imu, reports)
+            instant = tracker.step(span, imu, reports, (span.end_ns - self._origin_ns) * 1e-9)
+            self._instant, self._view = instant, self._readout.view(instant)
+            if self._smoother is not None:
+                self._smoother.add(instant, len(stamps))
+                self._serve_smoothed(self._smoother.release())
+        except (ArithmeticError, ValueError):  # which includes a covariance that is not positive
+            self._recover(span, imu)
+        self._time_ns = span.end_ns
+
+    def _start(self, imu: ImuStep, reports: Reports) -> Tracker:
+        belief = self._first_belief(imu, mean_report(reports.rows[reports.ids == LOS_ID]))
+        self._tracker = Tracker(self._settings, belief, self._counts)
+        if self._smooth:
+            self._smoother = Smoother(belief.history, to_ns(self._settings.geometric.smoothing_lag))
+        return self._tracker
+
+    def _recover(self, span: Span, imu: ImuStep) -> None:
+        """Begin again at the next block, from a wide fix around the last estimate."""
+        self._counts["numerical_restarts"] += 1
+        last, self._fix = self._view.rows[0], None
+        speed, speed_std = last[snapshot.SPEED], last[snapshot.SPEED_STD]
+        if speed + speed_std < tuning.MAX_RECOVERED_SPEED:
+            heading_std = last[snapshot.HEADING_STD] + tuning.STRAY_ERROR
+            speed_std += tuning.STRAY_ERROR * (speed + 1.0)
+            self._fix = Fix(speed, speed_std, last[snapshot.HEADING], heading_std)
+        self._view = View(
+            span.end_ns, snapshot.blank(0, self._totals[0]["frame_period"]), NO_TARGETS
+        )
+        if self._smoother is not None:
+            self._serve_smoothed(self._smoother.abandon())
+        if self._smooth:
+            self._readout.serve(self._view, span.stop - span.first)
+        self._tracker = self._smoother = self._instant = None
+        self._totals[0]["nis"] = self._totals[0]["angle_scale"] = 1.0
+        self._up = imu.accel[TREND]
+
+    def _serve_until(self, frames: int) -> None:
+        if not self._smooth and frames > self._served:
+            self._readout.serve(self._view, frames - self._served)
+            self._served = frames
+
+    def _serve_smoothed(self, steps: list[tuple[Instant, int]]) -> None:
+        for instant, frames in steps:
+            self._readout.serve(self._readout.view(instant), frames)

@@ -1,123 +1,174 @@
-"""Integrate the yaw rate and the forward acceleration between any two times."""
+"""Reduce the IMU's samples to what one step of the filter needs."""
 
 from __future__ import annotations
 
-from typing import TypeVar
+import math
+from collections import deque
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.core.jit import compiled, kernel
-from isac_imu_fusion.estimation.interface import IMU_GAP_NS
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import GRAVITY
+from isac_imu_fusion.estimation.geometric import trends, tuning
+from isac_imu_fusion.estimation.geometric.readings import (
+    MEAN,
+    NOISE,
+    ROWS,
+    SAMPLES,
+    SCATTER,
+    SLOPE,
+    ImuStep,
+)
+from isac_imu_fusion.estimation.geometric.so3 import rotation
+from isac_imu_fusion.estimation.interface import IMU_GAP_NS, BodyImu
 
 _MAX_SAMPLES = 200_000
-_SCATTER_SAMPLES = 30.0
-_BLIND_TIME = 1.0  # s without samples, after which the uncertainty grows at a steady rate
-
-# Columns of a sample. The noise is a variance per second, which _VARIANCE integrates.
-# _SLOPE and _GAP lead to the next sample.
-_VALUE, _NOISE, _INTEGRAL, _VARIANCE, _SLOPE, _GAP, _SCATTER, _SEEN, _COLUMNS = range(9)
-_HELD = (IMU_GAP_NS + 1) * 1e-9  # the gap of a sample that no other follows in time
-_EACH = slice(None)
-
-Span = TypeVar("Span", float, Floats)
 
 
-class Integrator:
-    """One IMU axis: interpolated between samples, and held across gaps with growing variance.
+class Imu:
+    """The gyro and the accelerometer, which need not have valid samples at the same times."""
 
-    The noise is the stated one, or what the sample-to-sample scatter shows if that is
-    more: on a vehicle, vibration dwarfs the data sheet's figure.
-    """
+    def __init__(self, settings: Settings) -> None:
+        imu, vehicle = settings.imu, settings.platform == "vehicle"
+        blind_rate = tuning.BLIND_VEHICLE_RATE if vehicle else tuning.BLIND_RATE
+        blind_force = tuning.BLIND_VEHICLE_FORCE if vehicle else tuning.BLIND_FORCE
+        self._gyro = _Sensor(imu.gyro_noise_density, blind_rate, 0.0)
+        self._accel = _Sensor(imu.accel_noise_density, blind_force, GRAVITY)
+        self._rate_drift = imu.gyro_bias_walk**2 * tuning.BIAS_LAG + tuning.MIN_RATE_DRIFT**2
+        self._recent, self._steps = trends.new_memory(), 0
+        self._unrefined: deque[ImuStep] = deque()
+        self._follow_trends, self._remember = compiled(trends.follow), compiled(trends.remember)
+        self._refine = compiled(trends.refine)
 
-    def __init__(self, noise_density: float, blind_std: float) -> None:
-        """`blind_std` is how much the signal may change in a second without samples."""
-        self._density_squared = noise_density**2
-        self._blind_variance = blind_std**2
+    def add(self, samples: BodyImu) -> None:
+        """Append samples."""
+        stamps = samples.stamp_ns
+        self._gyro.add(stamps, samples.gyro, samples.gyro_variances, samples.gyro_valid)
+        self._accel.add(stamps, samples.accel, samples.accel_variances, samples.accel_valid)
+
+    def step(self, start_ns: int, end_ns: int) -> ImuStep:
+        """The readings over the next span. Earlier samples are forgotten."""
+        dt = (end_ns - start_ns) * 1e-9
+        gyro, accel = self._gyro.read(start_ns, end_ns), self._accel.read(start_ns, end_ns)
+        self._follow_trends(dt, gyro, self._gyro.last, accel, self._accel.last)
+        self._gyro.last, self._accel.last = gyro, accel
+        self._remember(self._recent, self._steps, dt, gyro, accel)
+        self._steps += 1
+        self._unrefined.append(ImuStep(dt, gyro, accel, self._rate_drift))
+        if len(self._unrefined) > tuning.HINDSIGHT_STEPS:
+            middle = self._unrefined.popleft()
+            self._refine(self._recent, self._steps, middle.gyro, middle.accel)
+        return self._unrefined[-1]
+
+    def lead_in(self, stamp_ns: int) -> tuple[ImuStep, Floats]:
+        """Run through the samples before the first frame.
+
+        Returns the last step, and the mean specific force in the body's axes at the end, which
+        points up if the velocity has changed little.
+        """
+        first_ns = max(self._accel.first_ns(stamp_ns), stamp_ns - tuning.LEVELLING_NS)
+        steps = max((stamp_ns - first_ns) // tuning.COAST_STEP_NS, 0)
+        edges = [stamp_ns - k * tuning.COAST_STEP_NS for k in range(steps, 0, -1)] or [stamp_ns - 1]
+        force = np.zeros(3)
+        for start_ns, end_ns in zip(edges, [*edges[1:], stamp_ns], strict=True):
+            step = self.step(start_ns, end_ns)
+            force = (force + step.accel[MEAN] / len(edges)) @ rotation(step.gyro[MEAN] * step.dt)
+        return step, force
+
+
+class _Sensor:
+    """Three axes: interpolated between samples, and held across gaps with growing variance."""
+
+    def __init__(self, density: float, blind_std: tuple[float, ...], resting_z: float) -> None:
+        self.last = np.full((ROWS, 3), np.nan)
+        self.last[MEAN], self.last[SCATTER], self.last[SAMPLES] = (0.0, 0.0, resting_z), 0.0, 0.0
+        self._noise = float(density) ** 2
+        self._blind = np.square(blind_std)
         self._stamps: Ints = np.zeros(0, np.int64)
-        self._samples: Floats = np.zeros((0, _COLUMNS))
-        self._accumulate = compiled(accumulate)
+        self._samples: Floats = np.zeros((0, 6))
+        self._integrate = compiled(integrate)
 
-    def add(self, stamp_ns: Ints, value: Floats, stated_variance: Floats) -> None:
-        """Append samples; a stated variance of zero stands for the configured noise."""
-        added = np.zeros((len(value), _COLUMNS))
-        added[:, _VALUE], added[:, _NOISE] = value, stated_variance
+    def add(self, stamp_ns: Ints, values: Floats, stated: Floats, valid: Bools) -> None:
+        samples = np.concatenate((values, stated), axis=1)
+        if not valid.all():
+            stamp_ns, samples = stamp_ns[valid], samples[valid]
         self._stamps = np.concatenate((self._stamps[-_MAX_SAMPLES:], stamp_ns))
-        self._samples = np.concatenate((self._samples[-_MAX_SAMPLES:], added))
-        self._accumulate(
-            self._stamps, self._samples, len(added), self._density_squared, self._blind_variance
+        self._samples = np.ascontiguousarray(
+            np.concatenate((self._samples[-_MAX_SAMPLES:], samples))
         )
 
-    def drop_before(self, stamp_ns: int) -> None:
-        """Forget the samples that times from `stamp_ns` on do not need."""
-        first = max(int(self._stamps.searchsorted(stamp_ns, "right")) - 1, 0)
-        self._stamps, self._samples = self._stamps[first:], self._samples[first:]
+    def first_ns(self, default_ns: int) -> int:
+        return int(self._stamps[0]) if len(self._stamps) else default_ns
 
-    def between(
-        self, start_ns: Ints, end_ns: Ints, start_of: Ints | slice = _EACH
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each span's integral and its variance, then the value at its end and that one's.
-
-        Spans may share starts: `start_of` then has the index of each one's.
-        """
-        stamps, count = np.concatenate((start_ns, end_ns)), len(start_ns)
-        if len(self._stamps):
-            integral, variance, value, value_variance = self._at(stamps)
-        else:
-            integral = variance = value = value_variance = np.zeros(len(stamps))
-        spread = variance[count:] - variance[:count][start_of]
-        value, value_variance = value[count:], value_variance[count:]
-        first_ns = self._stamps[0] if len(self._stamps) else stamps.max() + 1
-        if stamps.min() < first_ns:
-            blind_ns = np.minimum(end_ns, first_ns) - np.minimum(start_ns[start_of], first_ns)
-            spread += blind_ns * 1e-9 * self._blind_variance * _BLIND_TIME**3
-            value = value * (end_ns >= first_ns)
-            value_variance = np.where(end_ns >= first_ns, value_variance, self._blind_variance)
-        return integral[count:] - integral[:count][start_of], np.abs(spread), value, value_variance
-
-    def _at(self, stamp_ns: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-        stamp_ns = np.maximum(stamp_ns, self._stamps[0])
-        index = self._stamps.searchsorted(stamp_ns, "right") - 1
-        elapsed = (stamp_ns - self._stamps[index]).astype(np.float64) * 1e-9
-        value, noise, integral, variance, slope, gap = self._samples.take(index, 0).T[:_SCATTER]
-        change, value_variance = slope * elapsed, noise / gap
-        variance = variance + noise * elapsed
-        if len(held := np.flatnonzero(gap == _HELD)):
-            variance[held] += self._blind_variance * _blind_growth(elapsed[held])
-            drift = np.minimum(elapsed[held], _BLIND_TIME)
-            value_variance[held] += self._blind_variance * drift**2
-        return integral + (value + 0.5 * change) * elapsed, variance, value + change, value_variance
+    def read(self, start_ns: int, end_ns: int) -> Floats:
+        reading = self.last.copy()
+        used = self._integrate(
+            self._stamps, self._samples, start_ns, end_ns, self._noise, self._blind, reading
+        )
+        self._stamps, self._samples = self._stamps[used:], self._samples[used:]
+        return reading
 
 
 @kernel
-def accumulate(
-    stamp_ns: Ints, samples: Floats, added: int, density_squared: float, blind_variance: float
-) -> None:
-    """Complete the last rows, which come with a value and, for their noise, a stated variance."""
-    for index in range(len(samples) - added, len(samples)):
-        sample, last = samples[index], samples[index - 1]
-        stated, sample[_NOISE] = sample[_NOISE], density_squared
-        sample[_GAP] = _HELD
-        if index == 0:
-            continue
-        gap_ns = stamp_ns[index] - stamp_ns[index - 1]
-        gap = gap_ns * 1e-9
-        sample[_INTEGRAL] = last[_INTEGRAL] + last[_VALUE] * gap
-        sample[_VARIANCE] = last[_VARIANCE] + last[_NOISE] * gap
-        if gap_ns > IMU_GAP_NS:
-            sample[_VARIANCE] += blind_variance * _blind_growth(gap)
-            continue
-        change = sample[_VALUE] - last[_VALUE]
-        last[_SLOPE], last[_GAP] = change / gap, gap
-        sample[_INTEGRAL] += 0.5 * change * gap
-        sample[_SEEN] = min(last[_SEEN] + 1.0, _SCATTER_SAMPLES)
-        sample[_SCATTER] = last[_SCATTER] + (0.5 * change**2 * gap - last[_SCATTER]) / sample[_SEEN]
-        sample[_NOISE] = max(stated * gap if stated > 0.0 else density_squared, sample[_SCATTER])
+def integrate(
+    stamp_ns: Ints,
+    samples: Floats,
+    start_ns: int,
+    end_ns: int,
+    noise: float,
+    blind: Floats,
+    reading: Floats,
+) -> int:
+    """Turn the last reading into this span's; return how many samples no later span needs.
+
+    A sample is three values and their stated variances. The white noise is the stated one, or
+    what the scatter between samples shows if that is more: on a vehicle, vibration dwarfs the
+    data sheet's figure.
+    """
+    dt, index, time_ns = (end_ns - start_ns) * 1e-9, -1, start_ns
+    total, variance = np.zeros(3), np.zeros(3)
+    while time_ns < end_ns:
+        while index + 1 < len(stamp_ns) and stamp_ns[index + 1] <= time_ns:
+            index += 1
+        followed = index + 1 < len(stamp_ns)
+        until_ns = min(int(stamp_ns[index + 1]), end_ns) if followed else end_ns
+        span = (until_ns - time_ns) * 1e-9
+        age = float(time_ns - stamp_ns[index]) * 1e-9 if index >= 0 else tuning.BLIND_TIME
+        bridged = followed and index >= 0 and stamp_ns[index + 1] - stamp_ns[index] <= IMU_GAP_NS
+        gap = float(stamp_ns[index + 1] - stamp_ns[index]) * 1e-9 if bridged else 0.0
+        for axis in range(3):
+            value = samples[index, axis] if index >= 0 else reading[MEAN, axis]
+            if bridged:
+                change, stated = samples[index + 1, axis] - value, samples[index, 3 + axis]
+                value += change * (age + 0.5 * span) / gap
+                if age == 0.0 or reading[SAMPLES, axis] == 0.0:
+                    _follow_scatter(reading, axis, change, gap)
+                white = stated * gap if stated > 0.0 else noise
+                variance[axis] += max(white, reading[SCATTER, axis]) * span
+            else:
+                growth = _blind_growth(age + span) - _blind_growth(age)
+                variance[axis] += noise * span + blind[axis] * growth
+            total[axis] += value * span
+        time_ns = until_ns
+    for axis in range(3):
+        reading[MEAN, axis], reading[NOISE, axis] = total[axis] / dt, variance[axis]
+    return max(index, 0)
 
 
 @kernel
-def _blind_growth(elapsed: Span) -> Span:
+def _follow_scatter(reading: Floats, axis: int, change: float, gap: float) -> None:
+    """White noise of density q gives successive samples a mean square difference of 2 q / gap."""
+    slope = reading[SLOPE, axis]
+    unexplained = change if math.isnan(slope) else change - slope * gap
+    count = min(reading[SAMPLES, axis] + 1.0, tuning.SCATTER_SAMPLES)
+    reading[SCATTER, axis] += (0.5 * unexplained**2 * gap - reading[SCATTER, axis]) / count
+    reading[SAMPLES, axis] = count
+
+
+@kernel
+def _blind_growth(elapsed: float) -> float:
     """The variance of the integral of a value held for so long, if it drifts by one a second."""
-    early = np.minimum(elapsed, _BLIND_TIME)
-    growth: Span = early**4 / 4.0 + (elapsed - early) * _BLIND_TIME**3
-    return growth
+    early = min(elapsed, tuning.BLIND_TIME)
+    return early**4 / 4.0 + (elapsed - early) * tuning.BLIND_TIME**3

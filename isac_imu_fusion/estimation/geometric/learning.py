@@ -1,76 +1,103 @@
 """Noise that the filter learns from its innovations, on top of what the settings state."""
 
+from __future__ import annotations
+
 import math
 
+import numpy as np
+
+from isac_imu_fusion.core.angles import TAU
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.jit import kernel
-from isac_imu_fusion.estimation.geometric import layout as at
 from isac_imu_fusion.estimation.geometric import tuning
-from isac_imu_fusion.estimation.geometric.geometry import track_start
+from isac_imu_fusion.estimation.geometric.kalman import Update
+from isac_imu_fusion.estimation.geometric.model import Model
+from isac_imu_fusion.estimation.geometric.monitors import Monitors, Totals
+from isac_imu_fusion.estimation.geometric.state import (
+    ABSENT,
+    ACCEL_BIAS,
+    BEARING_ACCEL,
+    INVERSE_RANGE,
+    LENGTH_ACCEL,
+    Layout,
+)
 
 
 @kernel
-def note_nis(monitor: Floats, deviation: float) -> None:
+def note_nis(totals: Totals, deviation: float) -> None:
     """Keep the running mean of squared innovations."""
-    monitor[at.NIS] += 0.005 * (deviation**2 - monitor[at.NIS])
+    totals[0]["nis"] += (deviation**2 - totals[0]["nis"]) / tuning.NIS_MEASUREMENTS
 
 
 @kernel
-def learn_aod_error(table: Floats, monitor: Floats, slot: int, deviation: float) -> None:
-    """Follow the size of AoD innovations, and each track's run of them to one side."""
+def learn_angle_noise(
+    monitors: Monitors, totals: Totals, slot: int, deviation: float, is_azimuth: bool
+) -> None:
+    """Follow the size of the angles' innovations, and each azimuth's run of them to one side."""
     bounded = min(max(deviation, -4.0), 4.0)
-    excess = bounded**2 - 1.3
-    if slot >= 0:
+    excess = bounded**2 - tuning.ANGLE_LEVEL
+    if is_azimuth:
         memory = tuning.DRIFT_MEMORY
-        drift = memory * table[slot, at.AOD_DRIFT] + math.sqrt(1.0 - memory**2) * bounded
-        table[slot, at.AOD_DRIFT] = drift
+        drift = memory * monitors[slot]["drift"] + math.sqrt(1.0 - memory**2) * bounded
+        monitors[slot]["drift"] = drift
         excess += max(drift**2 - 9.0, 0.0)  # errors that are more correlated than stated
-    monitor[at.AOD_SCALE] = min(max(monitor[at.AOD_SCALE] * math.exp(0.01 * excess), 1.0), 1e4)
+    scale = totals[0]["angle_scale"] * math.exp(tuning.ANGLE_GAIN * excess)
+    totals[0]["angle_scale"] = min(max(scale, 1.0), 1e4)
 
 
 @kernel
-def learn_jerk(table: Floats, slot: int, deviation: float) -> None:
-    """Let a free track's Doppler be as lively as its phase innovations show it to be."""
-    if table[slot, at.MODE] == at.FREE:
-        factor = math.exp(tuning.JERK_GAIN * (min(deviation**2, 25.0) - tuning.JERK_LEVEL))
-        jerk = min(max(table[slot, at.JERK] * factor, tuning.MIN_JERK), tuning.MAX_JERK)
-        table[slot, at.JERK] = jerk
-
-
-@kernel
-def learn_motion_noise(monitor: Floats, correction: Floats, expected: Floats, dt: float) -> None:
-    """Add process noise where scatterers correct the motion by more than the IMU's noise explains.
-
-    Corrections are summed over a window, since an unmodelled error pulls the same way for a while.
-    """
-    monitor[at.WINDOW_CORRECTION : at.WINDOW_EXPECTED] += correction
-    monitor[at.WINDOW_EXPECTED : at.MONITOR_SIZE] += expected
-    monitor[at.WINDOW_TIME] += dt
-    window = monitor[at.WINDOW_TIME]
-    if window < tuning.WINDOW:
-        return
-    for index in (at.FORWARD, at.YAW, at.GYRO_BIAS, at.ACCEL_BIAS):
-        squared = monitor[at.WINDOW_CORRECTION + index] ** 2
-        variance = monitor[at.WINDOW_EXPECTED + index]
-        excess = max(min(squared, 50.0 * variance) - tuning.LEARN_THRESHOLD * variance, 0.0)
-        extra = monitor[at.EXTRA_NOISE + index] * math.exp(-window / tuning.LEARN_TIME)
-        monitor[at.EXTRA_NOISE + index] = extra + tuning.LEARN_GAIN * excess / window
-    monitor[at.WINDOW_CORRECTION : at.MONITOR_SIZE] = 0.0
-    monitor[at.WINDOW_TIME] = 0.0
+def learn_liveliness(
+    monitors: Monitors, layout: Layout, model: Model, slot: int, deviation: float
+) -> None:
+    """Let a path be as lively as its phase shows: a target's jerk, or a static length's walk."""
+    monitor, squared = monitors[slot], min(deviation**2, 25.0)
+    if layout[slot]["motion"] != ABSENT:
+        jerk = monitor["jerk"] * math.exp(tuning.JERK_GAIN * (squared - tuning.JERK_LEVEL))
+        monitor["jerk"] = min(max(jerk, tuning.MIN_JERK), tuning.MAX_JERK)
+    else:
+        radian = (model.wavelength / TAU) ** 2
+        walk = monitor["walk"] * math.exp(tuning.WALK_GAIN * (squared - tuning.WALK_LEVEL))
+        monitor["walk"] = min(max(walk, tuning.MIN_WALK * radian), tuning.MAX_WALK * radian)
 
 
 @kernel
 def follow_agility(
-    state: Floats, covariance: Floats, table: Floats, model: Floats, dt: float
+    noise: Floats, state: Floats, covariance: Floats, layout: Layout, monitors: Monitors, dt: float
 ) -> None:
     """A target that accelerates along its path is taken to do as much across it."""
-    for slot in range(len(table)):
-        if table[slot, at.MODE] == at.FREE:
-            track = track_start(slot)
-            rate, sweep_rate = track + at.DOPPLER_RATE, track + at.SWEEP_RATE
-            proven = state[rate] ** 2 - tuning.AGILITY_PROOF * covariance[rate, rate]
-            fading = table[slot, at.AGILITY] * math.exp(-dt / tuning.AGILITY_TIME)
-            table[slot, at.AGILITY] = max(proven, fading)
-            scale = (model[at.WAVELENGTH] * max(state[track + at.NEARNESS], 0.02)) ** 2
-            surprise = table[slot, at.AGILITY] - fading
-            covariance[sweep_rate, sweep_rate] += tuning.AGILITY_JUMP * scale * surprise
+    for slot in range(len(layout)):
+        at, monitor = layout[slot]["motion"], monitors[slot]
+        if at != ABSENT and not monitor["lost"]:
+            accel = at + LENGTH_ACCEL
+            doubt = covariance[accel, accel] + noise[accel]
+            fading = monitor["agility"] * math.exp(-dt / tuning.AGILITY_TIME)
+            proven = min(state[accel] ** 2 - tuning.AGILITY_PROOF * doubt, tuning.MAX_AGILITY)
+            monitor["agility"] = max(proven, fading)
+            r = max(state[layout[slot]["geometry"] + INVERSE_RANGE], tuning.TARGET_INVERSE_RANGE)
+            noise[at + BEARING_ACCEL] += tuning.AGILITY_JUMP * r * r * (monitor["agility"] - fading)
+
+
+class MotionNoise:
+    """Process noise for the strapdown, where static paths correct it by more than the IMU explains.
+
+    Corrections are summed over a window, since an unmodelled error pulls the same way for a while.
+    """
+
+    def __init__(self) -> None:
+        self.density = np.zeros(ACCEL_BIAS.stop)  # variance per second
+        self._window: list[Update] = []
+        self._elapsed = 0.0
+
+    def learn(self, outcome: Update, dt: float) -> None:
+        """Take an update in which static paths had a part."""
+        self._window.append(outcome)
+        self._elapsed += dt
+        if self._elapsed < tuning.LEARN_WINDOW:
+            return
+        gains = np.concatenate([past.gains[:, : len(self.density)] for past in self._window])
+        correction = np.concatenate([past.innovations for past in self._window]) @ gains
+        expected = (gains * gains).sum(axis=0)
+        excess = np.minimum(correction**2, 50.0 * expected) - tuning.LEARN_THRESHOLD * expected
+        self.density *= math.exp(-self._elapsed / tuning.LEARN_TIME)
+        self.density += tuning.LEARN_GAIN / self._elapsed * np.maximum(excess, 0.0)
+        self._window, self._elapsed = [], 0.0

@@ -2,105 +2,170 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.core.estimates import NO_TARGET, Estimates, Status
+from isac_imu_fusion.core.jit import compiled
 from isac_imu_fusion.core.records import Frames, PathKind
+from isac_imu_fusion.estimation.geometric import foreshortening, tuning
 from isac_imu_fusion.estimation.geometric import snapshot as column
-from isac_imu_fusion.estimation.geometric.inertial import Integrator
-from isac_imu_fusion.estimation.geometric.tracks import Targets
+from isac_imu_fusion.estimation.geometric.model import Model
+from isac_imu_fusion.estimation.geometric.monitors import Monitors, Totals
+from isac_imu_fusion.estimation.geometric.readings import ImuStep
+from isac_imu_fusion.estimation.geometric.state import Layout
+
+
+class Targets(NamedTuple):
+    """What is reported at one instant, by rising id."""
+
+    ids: list[int]
+    slots: Ints
+    ambiguous: list[bool]
+    objects: list[int]
+    classed_static: list[int]  # the unlabelled paths that are taken for scatterers
+
+
+NO_TARGETS = Targets([], np.zeros(0, np.int64), [], [], [])
+
+
+class Instant(NamedTuple):
+    """The filter at a step's end. Nothing in it changes later."""
+
+    stamp_ns: int
+    has_motion: bool
+    state: Floats
+    covariance: Floats
+    layout: Layout
+    monitors: Monitors
+    totals: Totals
+    imu: ImuStep
+    kinds: dict[int, PathKind]
+    targets: Targets
+
+
+class View(NamedTuple):
+    """A snapshot, and what its rows are of."""
+
+    stamp_ns: int
+    rows: Floats
+    targets: Targets
 
 
 class Readout:
-    """Gathers snapshots, each with the frames that it serves, and expands them to estimates."""
+    """Gathers views, each with the frames that it serves, and expands them to estimates."""
 
-    def __init__(self, gyro: Integrator, accelerometer: Integrator) -> None:
-        self._gyro, self._accelerometer = gyro, accelerometer
-        self._served: list[tuple[int, Floats, Targets, int]] = []
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._snapshot = compiled(column.snapshot)
+        self._weigh = compiled(foreshortening.weigh_level_scene)
+        self._served: list[tuple[View, int]] = []
         self._unread: list[Frames] = []
+        self._nothing = Estimates.of([])
+
+    def view(self, at: Instant) -> View:
+        """What the frames near an instant are to be served from."""
+        if at.has_motion:
+            mixed = self._weigh(at.state, at.covariance, at.layout, tuning.LEVEL_ODDS)
+            rows = self._snapshot(
+                *mixed, at.layout, at.monitors, at.totals, at.imu, self._model, at.targets.slots
+            )
+        else:
+            rows = column.blank(len(at.targets.ids), at.totals[0]["frame_period"])
+        return View(at.stamp_ns, rows, at.targets)
 
     def expect(self, frames: Frames) -> None:
         """Queue frames to be served."""
         self._unread.append(frames)
 
-    def serve(self, stamp_ns: int, rows: Floats, targets: Targets, frames: int) -> None:
-        """Let a snapshot serve the next so many frames."""
+    def serve(self, view: View, frames: int) -> None:
+        """Let a view serve the next so many frames."""
         if frames:
-            self._served.append((stamp_ns, rows, targets, frames))
+            self._served.append((view, frames))
 
     def take(self) -> Estimates:
         """The estimates of the frames served since the last call."""
         if not self._served:
-            return Estimates.of([])
-        stamps, snapshots, targets, served = zip(*self._served, strict=True)
-        unread, count = Frames.concatenate(self._unread), sum(served)
-        frames, self._served = unread[:count], []
-        self._unread = [unread[count:]] if count < len(unread) else []
+            return self._nothing
+        views, served = zip(*self._served, strict=True)
+        stamps, snapshots, targets = zip(*views, strict=True)
+        frames, count = Frames.concatenate(self._unread), sum(served)
+        self._served, self._unread = [], []
+        if count < len(frames):
+            frames, self._unread = frames[:count], [frames[count:]]
 
         ids = np.array([i for some in targets for i in some.ids or [NO_TARGET]], np.int64)
+        objects = np.array([i for some in targets for i in some.objects or [NO_TARGET]], np.int64)
         ambiguous = np.array([flag for some in targets for flag in some.ambiguous or [False]])
-        sizes = np.array([len(rows) for rows in snapshots])
-        owner = np.repeat(np.arange(len(served)), served)
-        per_frame = sizes[owner]
-        frame = np.repeat(np.arange(len(owner)), per_frame)
-        first_row = (np.cumsum(sizes) - sizes)[owner] - (np.cumsum(per_frame) - per_frame)
-        row = first_row[frame] + np.arange(len(frame))
-        frame, row, target_id, tracked = _with_untracked(frames, frame, row, ids[row])
+        owner = np.arange(len(served)).repeat(served)
+        frame, row = _rows_of_frames([len(rows) for rows in snapshots], owner)
+        frame_index = frames.frame_index
+        frame, row, target_id, tracked = _with_untracked(frames, frame_index, frame, row, ids[row])
 
-        value = np.concatenate(snapshots).T.copy().take(row, axis=1)
-        untracked = np.flatnonzero(~tracked)
-        value[column.DOPPLER, untracked] = value[column.DOPPLER_VARIANCE, untracked] = np.nan
-        value[column.STATUS, untracked] = Status.INITIALISING
-        start_ns, stamp_ns, start_of = np.array(stamps), frames.stamp_ns[frame], owner[frame]
-        dt = (stamp_ns - start_ns[start_of]) * 1e-9
-        turn, turn_variance, rate, rate_variance = self._gyro.between(start_ns, stamp_ns, start_of)
-        gain, gain_variance, _, _ = self._accelerometer.between(start_ns, stamp_ns, start_of)
-        forward = value[column.FORWARD] + gain - value[column.ACCEL_BIAS] * dt
-        yaw = value[column.YAW] + turn + value[column.YAW_DRIFT] * dt
-        doppler_variance = value[column.DOPPLER_VARIANCE] + dt * (
-            2.0 * value[column.CROSS_VARIANCE] + dt * value[column.RATE_VARIANCE]
-        )
+        value = np.concatenate(snapshots).T.take(row, axis=1)
+        stamp_ns = frames.stamp_ns[frame]
+        dt = (stamp_ns - np.array(stamps)[owner[frame]]) * 1e-9
+        value[: len(column.CHANGING)] += value[column.RATES :] * dt
+        value[column.HEADING] = wrap(value[column.HEADING])
+        np.abs(value[column.SPEED], out=value[column.SPEED])
+        ambiguous, object_id = ambiguous[row], objects[row]
+        if tracked is not None:
+            value[_OF_TARGET, np.flatnonzero(~tracked)] = np.nan
+            value[column.STATUS, ~tracked] = Status.INITIALISING
+            ambiguous, object_id = ambiguous & tracked, np.where(tracked, object_id, target_id)
+        named = dict(zip(column.COLUMNS, value, strict=False))
+        status = named.pop("status").astype(np.uint8)
         return Estimates(
             stamp_ns=stamp_ns,
             target_id=target_id,
-            doppler=value[column.DOPPLER] + value[column.DOPPLER_RATE] * dt,
-            doppler_std=np.sqrt(doppler_variance),
-            speed=np.sqrt(forward**2 + value[column.LATERAL] ** 2),
-            speed_std=np.sqrt(value[column.SPEED_VARIANCE] + gain_variance),
-            heading=wrap(yaw + np.arctan2(value[column.LATERAL], forward)),
-            heading_std=np.sqrt(value[column.HEADING_VARIANCE] + turn_variance),
-            status=value[column.STATUS].astype(np.uint8),
-            ambiguous=ambiguous[row] & tracked,
-            unambiguous_doppler=value[column.HALF_RATE],
-            scatterers=_count_static(frames, targets, owner)[frame],
-            forward_velocity=forward,
-            lateral_velocity=value[column.LATERAL],
-            yaw_rate=rate - value[column.GYRO_BIAS],
-            yaw_rate_std=np.sqrt(rate_variance + value[column.GYRO_BIAS_VARIANCE]),
-            gyro_bias=value[column.GYRO_BIAS],
-            accel_bias=value[column.ACCEL_BIAS],
-            nis=value[column.NIS],
+            object_id=object_id,
+            status=status,
+            ambiguous=ambiguous,
+            scatterers=_count_static(frames, frame_index, targets, owner)[frame],
+            velocity_covariance=value[column.VELOCITY_COVARIANCE : column.RATE_VARIANCE].T.reshape(
+                -1, 3, 3
+            ),
+            rate_variance=value[column.RATE_VARIANCE : column.RATES].T,
+            **named,
         )
 
 
+_OF_TARGET = [
+    [i] for i, name in enumerate(column.COLUMNS) if name.startswith(("doppler", "target"))
+]
+
+
+def _rows_of_frames(sizes: list[int], owner: Ints) -> tuple[Ints, Ints]:
+    """For each estimate, its frame and its row among the snapshots of these sizes."""
+    if max(sizes) == 1:
+        return np.arange(len(owner)), owner
+    per_frame = np.array(sizes)[owner]
+    frame = np.arange(len(owner)).repeat(per_frame)
+    first_row = (np.cumsum(sizes) - sizes)[owner] - (np.cumsum(per_frame) - per_frame)
+    return frame, first_row[frame] + np.arange(len(frame))
+
+
 def _with_untracked(
-    frames: Frames, frame: Ints, row: Ints, target_id: Ints
-) -> tuple[Ints, Ints, Ints, Bools]:
-    """Add output rows for targets that are in a frame but not yet in its snapshot."""
-    labelled = np.flatnonzero(frames.kind == PathKind.TARGET)
-    seen_frame, seen_id = frames.frame_index[labelled], frames.path_id[labelled]
-    tracked = np.ones(len(frame), bool)
-    if np.array_equal(seen_frame, frame) and np.array_equal(seen_id, target_id):
-        return frame, row, target_id, tracked
+    frames: Frames, frame_index: Ints, frame: Ints, row: Ints, target_id: Ints
+) -> tuple[Ints, Ints, Ints, Bools | None]:
+    """Add estimates for targets that are in a frame but not yet in its snapshot.
+
+    If there are any, the last result says which estimates are not such.
+    """
+    labelled = frames.kind == PathKind.TARGET.value
+    seen_frame, seen_id = frame_index[labelled], frames.path_id[labelled]
+    if seen_frame.tobytes() == frame.tobytes() and seen_id.tobytes() == target_id.tobytes():
+        return frame, row, target_id, None
     missing = np.zeros(len(seen_id), bool)
-    for path_id in np.unique(seen_id):
+    for path_id in set(seen_id.tolist()):
         reported = np.zeros(len(frames), bool)
         reported[frame[target_id == path_id]] = True
         missing |= (seen_id == path_id) & ~reported[seen_frame]
     if not missing.any():
-        return frame, row, target_id, tracked
+        return frame, row, target_id, None
     new_frame = seen_frame[missing]
     kept = (target_id != NO_TARGET) | ~np.isin(frame, new_frame)
     row = np.concatenate((row[kept], row[frame.searchsorted(new_frame)]))
@@ -111,10 +176,10 @@ def _with_untracked(
     return frame[order], row[order], target_id[order], tracked[order]
 
 
-def _count_static(frames: Frames, targets: tuple[Targets, ...], owner: Ints) -> Ints:
+def _count_static(frames: Frames, frame: Ints, targets: tuple[Targets, ...], owner: Ints) -> Ints:
     """Each frame's paths that are labelled static, or were classed so by its snapshot."""
-    frame, static = frames.frame_index, frames.kind == PathKind.STATIC
+    static = frames.kind == PathKind.STATIC.value
     for path_id in {path_id for some in targets for path_id in some.classed_static}:
         classed = np.array([path_id in some.classed_static for some in targets])
         static |= (frames.path_id == path_id) & classed[owner[frame]]
-    return np.bincount(frame.compress(static), minlength=len(frames))
+    return np.bincount(frame[static], minlength=len(frames))

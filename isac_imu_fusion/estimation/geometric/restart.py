@@ -1,4 +1,4 @@
-"""Replace the transmitter's motion while the tracks keep their AoDs and phase frequencies."""
+"""Replace the transmitter's motion while the tracks keep their bearings and their whole rates."""
 
 from __future__ import annotations
 
@@ -6,69 +6,139 @@ import math
 
 import numpy as np
 
-from isac_imu_fusion.estimation.geometric import layout as at
-from isac_imu_fusion.estimation.geometric.belief import Belief
+from isac_imu_fusion.core.angles import wrap
+from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.records import PathKind
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.estimation.geometric import antenna, paths, tuning
 from isac_imu_fusion.estimation.geometric.cold_start import Sightings, Velocity
-from isac_imu_fusion.estimation.geometric.geometry import track_start
+from isac_imu_fusion.estimation.geometric.observables import PATH_RATE, of_path
+from isac_imu_fusion.estimation.geometric.so3 import compose, rotation
+from isac_imu_fusion.estimation.geometric.start import UP, YAW, yaw_of
+from isac_imu_fusion.estimation.geometric.state import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    AZIMUTH,
+    ELEVATION,
+    GYRO_BIAS,
+    LENGTH,
+    LOS,
+    TX_SIZE,
+    VELOCITY,
+)
 from isac_imu_fusion.estimation.geometric.tracks import Track, Tracks
 
-_GYRO_BIAS_STD = 0.3  # rad/s: after a late start, the biases may have walked far
-_ACCEL_BIAS_STD = 3.0  # m/s^2
 
+class Restarter:
+    """What a cold start needs to know of the belief, and how its result goes back in."""
 
-def sightings(belief: Belief, tracks: list[Track]) -> Sightings:
-    """What is known of these tracks whatever the motion is."""
-    aods, wavelength = [track_start(t.slot) + at.AOD for t in tracks], belief.model[at.WAVELENGTH]
-    frequency, variance = np.array([belief.frequency(track.slot) for track in tracks]).T
-    return Sightings(
-        belief.state[aods],
-        belief.covariance[aods, aods],
-        frequency * wavelength,
-        variance * wavelength**2 + 1e-8,
-    )
+    def __init__(self, settings: Settings, tracks: Tracks) -> None:
+        self._settings, self._tracks, self._belief = settings, tracks, tracks.belief
 
+    def whole_rates(self, tracks: list[Track]) -> tuple[Floats, Floats]:
+        """The rates of these paths' lengths less the LoS's, and their variances.
 
-def restart_motion(belief: Belief, tracks: Tracks, velocity: Velocity) -> None:
-    """Take the velocity that static paths gave, and class every track anew."""
-    tracks.counts["motion_restarts" if belief.has_motion else "cold_starts"] += 1
-    speed = float(np.hypot(*velocity.value))
-    yaw = math.atan2(velocity.value[1], velocity.value[0])
-    # Wider than the solution, because anchoring is about to use the same evidence again.
-    variance = 9.0 * float(np.trace(velocity.covariance))
-    yaw_variance = min(variance / max(speed**2, 1e-9), 1.0)
-    if belief.model[at.AOD_FROM_BODY]:
-        speed *= math.cos(yaw - belief.state[at.YAW])
-        yaw, yaw_variance = belief.state[at.YAW], 4.0 * belief.variance(at.YAW)
-    elif belief.state[at.FORWARD] < 0.0:
-        speed, yaw = -speed, yaw + math.pi
-    _replace_motion(belief, tracks, (speed, yaw), (variance, yaw_variance))
-    for track in tracks.by_id.values():
-        track.kind, track.age, track.probation = track.label, 0.0, 0.0
-        tracks.fold(track)
+        The phases give them whatever the motion is.
+        """
+        belief = self._belief
+        values, jacobian = belief.observables()
+        rows = [of_path(len(belief.state), track.slot) + PATH_RATE for track in tracks]
+        los = of_path(len(belief.state), LOS) + PATH_RATE
+        gradients = jacobian[rows] - jacobian[los]
+        return values[rows] - values[los], belief.variances(gradients) + 1e-8
 
+    def sightings(self, tracks: list[Track]) -> Sightings:
+        """What is known of these tracks whatever the motion is."""
+        belief = self._belief
+        starts = [belief.start(slot, "geometry") for slot in (LOS, *(t.slot for t in tracks))]
+        frames = [
+            paths.axes(belief.state[at + AZIMUTH], belief.state[at + ELEVATION]) for at in starts
+        ]
+        variances = [
+            (
+                belief.variance_between(at + AZIMUTH, starts[0] + AZIMUTH),
+                belief.variance(at + ELEVATION),
+            )
+            for at in starts
+        ]
+        climb_std = tuning.COLD_VEHICLE_CLIMB_STD if belief.model.vehicle else tuning.CLIMB_STD
+        return Sightings(
+            np.array(frames), np.array(variances), *self.whole_rates(tracks), climb_std
+        )
 
-def loosen_motion(belief: Belief, tracks: Tracks, error: float) -> None:
-    """Keep the velocity, but allow it to be wrong by so many m/s more in any direction."""
-    tracks.counts["motion_restarts"] += 1
-    forward, yaw = belief.state[at.FORWARD], belief.state[at.YAW]
-    variances = (
-        belief.variance(at.FORWARD) + error**2,
-        min(belief.variance(at.YAW) + error**2 / max(forward**2, 1e-9), 1.0),
-    )
-    _replace_motion(belief, tracks, (forward, yaw), variances)
+    def restart(self, velocity: Velocity) -> None:
+        """Take the velocity that static paths gave, and class every track anew."""
+        self._tracks.counts["motion_restarts" if self._belief.has_motion else "cold_starts"] += 1
+        # Wider than the solution, because anchoring is about to use the same evidence again.
+        variances = np.diag(velocity.covariance)
+        level = 9.0 * (variances[0] + variances[1])
+        self._replace(velocity.value, np.array([level, level, variances[2]]))
+        for track in self._tracks.by_id.values():
+            track.kind, track.age, track.probation = track.label, 0.0, 0.0
 
+    def loosen(self, error: float, count: bool = True) -> None:
+        """Keep the velocity, but allow it to be wrong by so many m/s more along the ground."""
+        belief = self._belief
+        self._tracks.counts["motion_restarts"] += count
+        climb = tuning.COLD_VEHICLE_CLIMB_STD if belief.model.vehicle else tuning.CLIMB_STD
+        variances = np.diag(belief.covariance)[VELOCITY] + np.square([error, error, climb])
+        self._replace(belief.state[VELOCITY], variances)
 
-def _replace_motion(
-    belief: Belief, tracks: Tracks, motion: tuple[float, float], variances: tuple[float, float]
-) -> None:
-    """`motion` is the forward velocity and the yaw."""
-    frequencies = [belief.frequency(track.slot) for track in tracks.by_id.values()]
-    belief.set_motion(*motion, *variances)
-    belief.widen(at.GYRO_BIAS, _GYRO_BIAS_STD**2)
-    belief.widen(at.ACCEL_BIAS, _ACCEL_BIAS_STD**2)
-    for track, (frequency, variance) in zip(tracks.by_id.values(), frequencies, strict=True):
-        aod = track_start(track.slot) + at.AOD
-        belief.seed(aod, belief.state[aod], 2.0 * belief.variance(aod))
-        belief.seed_nearness(track.slot)
-        belief.set_frequency(track.slot, frequency, 2.0 * variance)
-        track.doubt = 0.0
+    def _replace(self, velocity: Floats, velocity_variance: Floats) -> None:
+        belief, tracks = self._belief, list(self._tracks.by_id.values())
+        rates, _ = self.whole_rates(tracks)
+        los = belief.start(LOS, "geometry") + AZIMUTH
+        geometries = [self._geometry(LOS, PathKind.LOS, los)]
+        geometries += [self._geometry(track.slot, track.label, los) for track in tracks]
+        belief.restart(*self._transmitter(velocity, velocity_variance, los))
+        for slot, geometry in enumerate(geometries):
+            belief.set_block(slot, "geometry", geometry)
+            belief.monitors[slot]["offset_variance"] = math.inf
+        self._tracks.foreshorten(LOS, PathKind.LOS)
+        for track in tracks:
+            self._tracks.foreshorten(track.slot, track.label)
+            belief.remove_block(track.slot, "motion")
+        spacing = belief.model.wavelength / float(belief.totals[0]["frame_period"])
+        for track, own in zip(tracks, rates - self.whole_rates(tracks)[0], strict=True):
+            if track.ambiguous:
+                own -= spacing * round(own / spacing)
+            self._tracks.search(track, own)
+
+    def _transmitter(self, velocity: Floats, variance: Floats, los: int) -> tuple[Floats, Floats]:
+        """A wrong motion has misled the biases, the tilt and the calibration too."""
+        belief, model = self._belief, self._belief.model
+        state, variances = (
+            belief.state[:TX_SIZE].copy(),
+            np.diag(belief.covariance)[:TX_SIZE].copy(),
+        )
+        antenna.prior(state, variances, self._settings)
+        state[VELOCITY], variances[VELOCITY] = velocity, variance
+        variances[GYRO_BIAS] += tuning.MISLED_GYRO_BIAS_STD**2
+        variances[ACCEL_BIAS] += tuning.MISLED_ACCEL_BIAS_STD**2
+        variances[ATTITUDE] += (tuning.VEHICLE_TILT_STD if model.vehicle else tuning.TILT_STD) ** 2
+        variances[YAW] = tuning.YAW_STD**2
+        if not model.from_body and (model.vehicle or not belief.has_motion):
+            turn = wrap(math.atan2(velocity[1], velocity[0]) - yaw_of(state))
+            if belief.has_motion and belief.state[VELOCITY] @ rotation(state[ATTITUDE])[:, 0] < 0.0:
+                turn += math.pi  # in reverse
+            state[ATTITUDE] = compose(turn * UP, state[ATTITUDE], 1.0)
+        if model.from_body:
+            variances[YAW] = min(4.0 * belief.variance_between(YAW, los) + 0.01, variances[YAW])
+        elif model.vehicle:
+            vagueness = variance[0] / max(float(velocity @ velocity), 1e-9)
+            variances[YAW] = min(vagueness + tuning.VEHICLE_YAW_STD**2, variances[YAW])
+        return state, variances
+
+    def _geometry(self, slot: int, label: PathKind, los: int) -> tuple[Floats, Floats]:
+        """The bearing with twice its variance, and the rest as for a new path."""
+        belief, at = self._belief, self._belief.start(slot, "geometry")
+        elevation = paths.unmeasured_elevation(label, belief.model.vehicle)
+        if belief.monitors[slot]["elevated"]:
+            variance = 4.0 * belief.variance(at + ELEVATION)
+            elevation = belief.state[at + ELEVATION], math.sqrt(variance)
+        values, variances = paths.prior(
+            belief.state[at + AZIMUTH], elevation, *self._tracks.range_prior(slot)
+        )
+        variances[AZIMUTH] = 2.0 * belief.variance_between(at + AZIMUTH, los) + 1e-4 * (slot != LOS)
+        variances[LENGTH] = belief.model.wavelength**2 * (slot != LOS)
+        return values, variances

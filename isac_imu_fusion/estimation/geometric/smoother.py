@@ -1,68 +1,59 @@
-"""A Rauch-Tung-Striebel smoother over a window of bounded length."""
+"""A fixed-lag smoother over the filter's history."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Generic, TypeVar
-
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Floats
-
-Tag = TypeVar("Tag")
-
-
-@dataclass(frozen=True, eq=False)
-class _Update(Generic[Tag]):
-    stamp_ns: int
-    tag: Tag
-    gain: Floats  # from this step back to the one before
-    correction: Floats
-    covariance: Floats  # after the update
-    narrowing: Floats  # that, less the covariance before it
+from isac_imu_fusion.estimation.geometric.history import History
+from isac_imu_fusion.estimation.geometric.readout import Instant
+from isac_imu_fusion.estimation.geometric.so3 import plus
 
 
-class Smoother(Generic[Tag]):
-    """Holds filter updates until each has at least `lag_ns` of later ones."""
+class Smoother:
+    """Holds each step until it has at least `lag_ns` of later ones.
 
-    def __init__(self, lag_ns: int) -> None:
-        self._lag_ns = lag_ns
-        self._held: list[_Update[Tag]] = []
+    It is the Bryson-Frazier form: with the adjoint a and its information matrix A, the smoothed
+    state is x + P a, and its covariance P - P A P.
+    """
 
-    def add(
-        self,
-        stamp_ns: int,
-        tag: Tag,
-        transition: Floats,
-        prior: Floats,
-        correction: Floats,
-        posterior: Floats,
-    ) -> None:
-        """Take an update, with the Jacobian of all that happened since the last one."""
-        gain = np.zeros((0, len(prior)))
-        if self._held:
-            # The states' scales differ widely, and unused ones have no variance at all.
-            scale = 1.0 / np.sqrt(np.maximum(np.diag(prior), 1e-30))[:, None]
-            correlation = prior * scale * scale.T + 1e-11 * np.eye(len(prior))
-            cross = transition @ self._held[-1].covariance
-            gain = (np.linalg.solve(correlation, cross * scale) * scale).T
-        self._held.append(_Update(stamp_ns, tag, gain, correction, posterior, posterior - prior))
+    def __init__(self, history: History, lag_ns: int) -> None:
+        self._history, self._lag_ns = history, lag_ns
+        self._held: list[tuple[Instant, int]] = []  # one for each of the last solutions
 
-    def release(self, *, everything: bool = False) -> Iterator[tuple[Tag, Floats, Floats]]:
-        """The oldest updates that are final: the tag, the prior's correction, the covariance."""
-        held = self._held
+    def add(self, instant: Instant, frames: int) -> None:
+        """Take the filter's latest step, and the number of its frames."""
+        self._held.append((instant, frames))
+
+    def release(self, *, everything: bool = False) -> list[tuple[Instant, int]]:
+        """The oldest steps that are final, smoothed, each with the number of its frames."""
+        held, solutions = self._held, self._history.solutions
         if not held:
-            return
-        horizon_ns = held[-1].stamp_ns - (0 if everything else self._lag_ns)
-        if not everything and held[0].stamp_ns > horizon_ns - self._lag_ns:
-            return
-        final = []
-        shift, narrowing = np.zeros_like(held[-1].correction), np.zeros_like(held[-1].covariance)
-        for update in reversed(held):
-            if update.stamp_ns <= horizon_ns:
-                final.append((update.tag, update.correction + shift, update.covariance + narrowing))
-            shift = update.gain @ (shift + update.correction)
-            narrowing = update.gain @ (narrowing + update.narrowing) @ update.gain.T
+            return []
+        horizon_ns = held[-1][0].stamp_ns - (0 if everything else self._lag_ns)
+        if not everything and held[0][0].stamp_ns > horizon_ns - self._lag_ns:
+            return []
+        final, size = [], len(solutions[-1].start)
+        adjoint, information = np.zeros(size), np.zeros((size, size))
+        for back, (instant, frames) in enumerate(reversed(held), 1):
+            past = solutions[-back]
+            state, covariance, gradients, gains, innovations = past.outcome
+            if instant.stamp_ns <= horizon_ns:
+                narrowed = covariance - covariance @ information @ covariance
+                smoothed = plus(state, covariance @ adjoint)
+                final.append((instant._replace(state=smoothed, covariance=narrowed), frames))
+            seen = gradients @ past.transition
+            carried = past.transition - gains.T @ seen
+            adjoint = adjoint @ carried + innovations @ seen
+            information = carried.T @ information @ carried + seen.T @ seen
+            if (edit := past.step.edit) is not None and back < len(held):
+                size = len(solutions[-back - 1].start)
+                adjoint = edit.undo(adjoint, size)
+                information = edit.undo(edit.undo(information, size).T, size)
         del held[: len(final)]
-        yield from reversed(final)
+        self._history.release(len(solutions) - len(held))
+        return final[::-1]
+
+    def abandon(self) -> list[tuple[Instant, int]]:
+        """All held steps as the filter had them, since it has failed."""
+        held, self._held = self._held, []
+        return held

@@ -1,4 +1,10 @@
-"""What the estimates near one instant need from the state and its covariance."""
+"""What the estimates near one instant need from the state and its covariance.
+
+A snapshot has a row for each reported target, or one if there is none. Its columns are those of
+`Estimates`, followed by the rates of those that change from frame to frame.
+"""
+
+from __future__ import annotations
 
 import math
 
@@ -7,82 +13,213 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.estimates import Status
 from isac_imu_fusion.core.jit import kernel
-from isac_imu_fusion.estimation.geometric import layout as at
-from isac_imu_fusion.estimation.geometric.geometry import slack_variance, track_start
+from isac_imu_fusion.estimation.geometric import antenna, strapdown, tuning
+from isac_imu_fusion.estimation.geometric.constraints import second_order_variance
+from isac_imu_fusion.estimation.geometric.location import has_range, locate
+from isac_imu_fusion.estimation.geometric.model import Model
+from isac_imu_fusion.estimation.geometric.monitors import Monitors, Totals
+from isac_imu_fusion.estimation.geometric.observables import body_velocity
+from isac_imu_fusion.estimation.geometric.readings import MEAN, NOISE, SLOPE, TREND, ImuStep
+from isac_imu_fusion.estimation.geometric.so3 import cross, place, rotation
+from isac_imu_fusion.estimation.geometric.state import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    AZIMUTH,
+    ELEVATION,
+    GYRO_BIAS,
+    INVERSE_RANGE,
+    LENGTH_ACCEL,
+    LENGTH_RATE,
+    LOS,
+    TIME_OFFSET,
+    Layout,
+)
 
-# Columns of a snapshot, which has a row for each reported target, or one if there is none.
-FORWARD = 0
-LATERAL = 1
-YAW = 2
-YAW_DRIFT = 3
-GYRO_BIAS = 4
-ACCEL_BIAS = 5
-SPEED_VARIANCE = 6
-HEADING_VARIANCE = 7
-GYRO_BIAS_VARIANCE = 8
-STATUS = 9
-NIS = 10
-HALF_RATE = 11
-DOPPLER = 12
-DOPPLER_RATE = 13
-DOPPLER_VARIANCE = 14
-CROSS_VARIANCE = 15
-RATE_VARIANCE = 16
-_SIZE = 17
+CHANGING = (
+    *("speed", "heading", "forward_velocity", "lateral_velocity", "vertical_velocity"),
+    *("roll_rate", "pitch_rate", "yaw_rate", "doppler", "doppler_std"),
+)
+STEADY = (
+    *("speed_std", "heading_std", "yaw_rate_std", "gyro_bias", "accel_bias", "nis"),
+    *("unambiguous_doppler", "rx_range", "rx_range_std", "status"),
+    *("target_range", "target_range_std", "target_bearing", "target_bearing_std"),
+    *("target_speed", "target_speed_std", "target_course", "target_course_std"),
+)
+COLUMNS = CHANGING + STEADY
+SPEED, HEADING, BODY_VELOCITY, BODY_RATES, DOPPLER, DOPPLER_STD = map(
+    COLUMNS.index, ("speed", "heading", "forward_velocity", "roll_rate", "doppler", "doppler_std")
+)
+SPEED_STD, HEADING_STD, YAW_RATE_STD, GYRO_Z, ACCEL_X, NIS, HALF_RATE, RX_RANGE, RX_STD, STATUS = (
+    range(len(CHANGING), len(CHANGING) + 10)
+)
+TARGET_PLACE, TARGET_MOTION = map(COLUMNS.index, ("target_range", "target_speed"))
+VELOCITY_COVARIANCE = len(COLUMNS)  # nine entries
+RATE_VARIANCE = VELOCITY_COVARIANCE + 9  # three
+RATES = RATE_VARIANCE + 3  # of the CHANGING columns
+SIZE = RATES + len(CHANGING)
 
 _INITIALISING, _ANCHORED, _COASTING = (float(status) for status in Status)
-_ANCHOR_TIME = 0.03  # s
-_ACQUIRED_STD = 30.0  # m/s of path speed, beyond which a Doppler is still only a prior
 _UNIFORM_VARIANCE = math.pi**2 / 3.0
+
+
+@kernel
+def blank(targets: int, frame_period: float) -> Floats:
+    """The snapshot of a filter that knows no motion."""
+    rows = np.full((max(targets, 1), SIZE), np.nan)
+    for row in rows:
+        row[STATUS], row[HALF_RATE] = _INITIALISING, 0.5 / frame_period
+    return rows
 
 
 @kernel
 def snapshot(
     state: Floats,
     covariance: Floats,
-    model: Floats,
-    monitor: Floats,
+    layout: Layout,
+    monitors: Monitors,
+    totals: Totals,
+    imu: ImuStep,
+    model: Model,
     slots: Ints,
-    frame_period: float,
 ) -> Floats:
-    """What the estimates near this instant need, for the targets in the given slots."""
-    rows = np.full((max(len(slots), 1), _SIZE), np.nan)
-    rows[:, STATUS] = _INITIALISING
-    rows[:, HALF_RATE] = 0.5 / frame_period
-    if not model[at.MOVING]:
-        return rows
-    forward, lateral, yaw = state[at.FORWARD], state[at.LATERAL], state[at.YAW]
-    along, across = covariance[at.FORWARD, at.FORWARD], covariance[at.LATERAL, at.LATERAL]
-    both = covariance[at.FORWARD, at.LATERAL]
-    slip = math.atan2(lateral, forward)
-    cos, sin = math.cos(slip), math.sin(slip)
-    speed_variance = cos * cos * along + 2.0 * cos * sin * both + sin * sin * across
-    speed = max(math.hypot(forward, lateral), 1e-9)
-    heading_variance = (
-        covariance[at.YAW, at.YAW]
-        + 2.0
-        * (cos * covariance[at.YAW, at.LATERAL] - sin * covariance[at.YAW, at.FORWARD])
-        / speed
-        + (along + across - speed_variance) / speed**2
-        + _UNIFORM_VARIANCE
-        * math.exp(-0.5 * speed**2 / (speed_variance + 1e-18))  # may be reversed
-    )
-    los_turn = -state[at.RX_NEARNESS] * (forward * math.sin(yaw) + lateral * math.cos(yaw))
-    rows[:, FORWARD], rows[:, LATERAL], rows[:, YAW] = forward, lateral, yaw
-    rows[:, YAW_DRIFT] = -state[at.GYRO_BIAS] - los_turn
-    rows[:, GYRO_BIAS], rows[:, ACCEL_BIAS] = state[at.GYRO_BIAS], state[at.ACCEL_BIAS]
-    rows[:, SPEED_VARIANCE] = speed_variance
-    rows[:, HEADING_VARIANCE] = min(heading_variance, _UNIFORM_VARIANCE)
-    rows[:, GYRO_BIAS_VARIANCE] = covariance[at.GYRO_BIAS, at.GYRO_BIAS]
-    rows[:, STATUS] = _ANCHORED if monitor[at.SINCE_ANCHOR] < _ANCHOR_TIME else _COASTING
-    rows[:, NIS] = monitor[at.NIS]
-    for index in range(len(slots)):
-        row, track = rows[index], track_start(slots[index])
-        doppler, rate = track + at.DOPPLER, track + at.DOPPLER_RATE
-        slack = slack_variance(state, covariance, track, model[at.WAVELENGTH])
-        row[DOPPLER], row[DOPPLER_RATE] = state[doppler], state[rate]
-        row[DOPPLER_VARIANCE] = covariance[doppler, doppler] + slack
-        row[CROSS_VARIANCE], row[RATE_VARIANCE] = covariance[doppler, rate], covariance[rate, rate]
-        if covariance[doppler, doppler] > (_ACQUIRED_STD / model[at.WAVELENGTH]) ** 2:
-            row[STATUS] = _INITIALISING
+    """The snapshot at a step's end, for the targets in the given slots."""
+    rows = blank(len(slots), totals[0]["frame_period"])
+    first, attitude = rows[0], rotation(state[ATTITUDE])
+    moving = antenna.motion(state, attitude, imu, 0.5 * imu.dt)
+    accel, _ = strapdown.acceleration(state, attitude, imu.accel[TREND])
+    _course(first, state, covariance, layout, moving, accel + moving.swing)
+    _twist(first, state, covariance, attitude, accel, imu, model)
+    first[GYRO_Z], first[ACCEL_X] = state[GYRO_BIAS.start + 2], state[ACCEL_BIAS.start]
+    first[NIS] = totals[0]["nis"]
+    first[STATUS] = _ANCHORED if totals[0]["unanchored"] < tuning.RECENT_TIME else _COASTING
+    for index in range(len(slots) - 1, -1, -1):
+        row, slot = rows[index], slots[index]
+        for column in range(SIZE if index else 0):
+            row[column] = first[column]
+        _doppler(row, state, covariance, layout, monitors, model, slot)
+        if layout[slot]["directed"] and row[STATUS] != _INITIALISING:
+            point, spread = locate(state, covariance, layout, monitors, slot, moving.velocity)
+            _polar(row, TARGET_PLACE, point, spread, 0)
+            if has_range(layout, monitors, slot):
+                _polar(row, TARGET_MOTION, point, spread, 3)
+            else:
+                row[TARGET_PLACE] = row[TARGET_PLACE + 1] = np.nan
     return rows
+
+
+@kernel
+def _course(
+    row: Floats,
+    state: Floats,
+    covariance: Floats,
+    layout: Layout,
+    moving: antenna.Motion,
+    accel: Floats,
+) -> None:
+    """The antenna's horizontal velocity from the TX->RX direction, and the RX's range."""
+    los, velocity = layout[LOS]["geometry"], moving.velocity
+    cos, sin = math.cos(state[los + AZIMUTH]), math.sin(state[los + AZIMUTH])
+    turned = np.array(((cos, sin, 0.0), (-sin, cos, 0.0)))
+    relative, gained = turned @ velocity, turned @ accel
+    by_state = np.zeros((2, len(state)))
+    place(by_state, 0, 0, turned @ moving.jacobian)
+    by_state[0, los + AZIMUTH], by_state[1, los + AZIMUTH] = relative[1], -relative[0]
+    polar = np.empty(4)
+    _polar(polar, 0, relative, by_state @ covariance @ by_state.T, 0)
+    speed, heading = polar[0], polar[2]
+    row[SPEED], row[SPEED_STD], row[HEADING], row[HEADING_STD] = speed, polar[1], heading, polar[3]
+
+    r, elevation = max(state[los + INVERSE_RANGE], tuning.MIN_INVERSE_RANGE), state[los + ELEVATION]
+    row[RX_RANGE] = math.cos(elevation) / r
+    by_r, by_elevation = -row[RX_RANGE] / r, -math.sin(elevation) / r
+    row[RX_STD] = math.sqrt(
+        abs(_quadratic(covariance, los + INVERSE_RANGE, los + ELEVATION, by_r, by_elevation))
+    )
+    cos, sin = math.cos(heading), math.sin(heading)
+    row[RATES + SPEED] = cos * gained[0] + sin * gained[1]
+    row[RATES + HEADING] = (cos * gained[1] - sin * gained[0]) / max(speed, 0.1)
+    row[RATES + HEADING] += relative[1] / max(abs(row[RX_RANGE]), 0.5)
+
+
+@kernel
+def _twist(
+    row: Floats,
+    state: Floats,
+    covariance: Floats,
+    attitude: Floats,
+    accel: Floats,
+    imu: ImuStep,
+    model: Model,
+) -> None:
+    """The velocity of the body's origin and the angular rate, in the body's axes."""
+    velocity, by_tx = body_velocity(state, attitude, imu, model)
+    rate, lag = imu.gyro[MEAN] - state[GYRO_BIAS], -state[TIME_OFFSET]
+    gained = accel @ attitude - cross(rate, velocity)
+    by_state = np.zeros((3, len(state)))
+    place(by_state, 0, 0, by_tx)
+    for axis in range(3):
+        by_state[axis, TIME_OFFSET] = -gained[axis]
+    spread = by_state @ covariance @ by_state.T
+    for axis in range(3):
+        row[BODY_VELOCITY + axis] = velocity[axis] + lag * gained[axis]
+        row[RATES + BODY_VELOCITY + axis] = gained[axis]
+        row[BODY_RATES + axis] = rate[axis] + (lag + 0.5 * imu.dt) * imu.gyro[SLOPE, axis]
+        row[RATES + BODY_RATES + axis] = imu.gyro[SLOPE, axis]
+        bias = GYRO_BIAS.start + axis
+        row[RATE_VARIANCE + axis] = imu.gyro[NOISE, axis] / imu.dt**2 + abs(covariance[bias, bias])
+        for other in range(3):
+            row[VELOCITY_COVARIANCE + 3 * axis + other] = spread[axis, other]
+    row[YAW_RATE_STD] = math.sqrt(row[RATE_VARIANCE + 2])
+
+
+@kernel
+def _doppler(
+    row: Floats,
+    state: Floats,
+    covariance: Floats,
+    layout: Layout,
+    monitors: Monitors,
+    model: Model,
+    slot: int,
+) -> None:
+    """Minus the own rate over the wavelength. There is none while the phase is noise."""
+    rate, accel = layout[slot]["motion"] + LENGTH_RATE, layout[slot]["motion"] + LENGTH_ACCEL
+    vague = covariance[rate, rate] > min(tuning.ACQUIRED_RATE_STD, 0.5 * model.max_rate) ** 2
+    reach = abs(state[rate]) + tuning.MAX_STEP_NS * 2e-9 * abs(state[accel])
+    if vague or monitors[slot]["lost"] or reach > model.max_rate:
+        row[STATUS] = _INITIALISING
+        return
+    # Without a direction, the own rate holds the antenna's -u.v, whose mean square is v^2 / 2.
+    unmodelled = 0.5 * (row[SPEED] ** 2 + row[SPEED_STD] ** 2)
+    if layout[slot]["directed"]:
+        unmodelled = second_order_variance(state, covariance, layout, slot)
+    ahead = tuning.COAST_STEP_NS * 1e-9
+    now = math.sqrt(abs(covariance[rate, rate]) + unmodelled)
+    later = math.sqrt(abs(_quadratic(covariance, rate, accel, 1.0, ahead)) + unmodelled)
+    row[DOPPLER], row[RATES + DOPPLER] = (
+        -state[rate] / model.wavelength,
+        -state[accel] / model.wavelength,
+    )
+    row[DOPPLER_STD] = now / model.wavelength
+    row[RATES + DOPPLER_STD] = max(later - now, 0.0) / ahead / model.wavelength
+
+
+@kernel
+def _polar(row: Floats, column: int, vector: Floats, spread: Floats, x: int) -> None:
+    """Write the size and the angle of the vector's entries x and x + 1, each with its deviation."""
+    size, angle = math.hypot(vector[x], vector[x + 1]), math.atan2(vector[x + 1], vector[x])
+    cos, sin = math.cos(angle), math.sin(angle)
+    along = abs(_quadratic(spread, x, x + 1, cos, sin))
+    turn = abs(_quadratic(spread, x, x + 1, -sin, cos)) / max(size, 1e-9) ** 2
+    if column != TARGET_PLACE:
+        turn += _UNIFORM_VARIANCE * math.exp(-0.5 * size**2 / (along + 1e-18))  # may be reversed
+    row[column], row[column + 1] = size, math.sqrt(along)
+    row[column + 2], row[column + 3] = angle, math.sqrt(min(turn, _UNIFORM_VARIANCE))
+
+
+@kernel
+def _quadratic(covariance: Floats, i: int, j: int, a: float, b: float) -> float:
+    """The variance of a x_i + b x_j."""
+    return float(
+        a * a * covariance[i, i] + 2.0 * a * b * covariance[i, j] + b * b * covariance[j, j]
+    )

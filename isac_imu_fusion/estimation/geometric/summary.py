@@ -16,32 +16,20 @@ _OUTLIER = 25.0  # squared standard deviations
 
 
 @kernel
-def mean_angle(residual: Floats, variance: float) -> tuple[float, int]:
-    """The mean of angles of a given variance each, without outliers, and how many it rests on."""
+def mean_angle(time: Floats, residual: Floats, variance: Floats) -> tuple[float, float, float, int]:
+    """Without outliers: the weighted mean time, angle and variance, and the count."""
     centre = circular_mean(residual)
     spread = wrap(residual - centre)
-    kept = spread * spread < _OUTLIER * variance + 1e-2
-    count = int(kept.sum())
+    weight = (spread * spread < _OUTLIER * variance + 1e-2) / variance
+    count, total = int(np.count_nonzero(weight)), float(weight.sum())
     if count == 0:
-        return 0.0, 0
-    return wrap(centre + float((spread * kept).sum()) / count), count
-
-
-@kernel
-def error_of_mean(
-    correlation_time: float, time: float, span: float, count: int
-) -> tuple[float, float]:
-    """Split the mean of `count` samples of a unit Gauss-Markov error around `time`.
-
-    Returns the factor on the error at time zero, and the variance of the rest.
-    """
-    if correlation_time <= 0.0:
-        return 0.0, 1.0 / count
-    ratio = max(span / correlation_time, 1e-4)
-    pair_correlation = 2.0 * (ratio + math.expm1(-ratio)) / ratio**2
-    factor = math.exp((time + 0.5 * span) / correlation_time) * -math.expm1(-ratio) / ratio
-    variance = pair_correlation + (1.0 - pair_correlation) / count
-    return factor, max(variance - factor**2, 1e-3 / count)
+        return 0.0, 0.0, 0.0, 0
+    return (
+        float(weight @ time) / total,
+        centre + float(weight @ spread) / total,
+        count / total,
+        count,
+    )
 
 
 @kernel

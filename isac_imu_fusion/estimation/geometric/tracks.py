@@ -5,211 +5,247 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Bytes, Floats, Ints
+from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.estimation.geometric import layout as at
-from isac_imu_fusion.estimation.geometric import tuning
+from isac_imu_fusion.estimation.geometric import (
+    angle_errors,
+    delays,
+    foreshortening,
+    paths,
+    targets,
+    tuning,
+)
 from isac_imu_fusion.estimation.geometric.belief import Belief
-from isac_imu_fusion.estimation.geometric.geometry import track_start
-from isac_imu_fusion.estimation.geometric.step import LOS_ID
-from isac_imu_fusion.estimation.geometric.summary import circular_mean
+from isac_imu_fusion.estimation.geometric.blocks import AMPLITUDE, Reports, mean_report
+from isac_imu_fusion.estimation.geometric.monitors import LOS_ID
+from isac_imu_fusion.estimation.geometric.so3 import rotation
+from isac_imu_fusion.estimation.geometric.start import direction, inverse_range_std
+from isac_imu_fusion.estimation.geometric.state import (
+    ABSENT,
+    ATTITUDE,
+    AZIMUTH,
+    BORESIGHT,
+    ELEVATION,
+    INVERSE_RANGE,
+    LENGTH,
+    LENGTH_RATE,
+    LOS,
+)
 
-_STATIC_MEMORY = 2.0  # s for which an unseen scatterer is kept
-_STATIC_DOPPLER_STD = 1.0  # m/s over the wavelength: leaves room for a poor fix
-_FOLD_TIME = 0.03  # s
-_STRAY_TIME = 0.5  # s
-
-Key = TypeVar("Key", int, Ints)
+_LOS_KEY = LOS_ID << 2 | PathKind.LOS.value
 
 
-@dataclass
+@dataclass(eq=False)
 class Track:
-    """What is known of a path besides its states."""
+    """What is known of a path besides its states and its monitor."""
 
+    path_id: int
     slot: int
     label: PathKind  # what the radio says
     kind: PathKind  # what we take it for
     age: float = 0.0  # s
-    locked: float = 0.0  # s since the Doppler was last searched for
     doubt: float = 0.0  # s for which the evidence has been against `kind`
     probation: float = 0.0  # s for which it may not anchor; infinite once it has plainly moved
     ambiguous: bool = False
+    alias_tested: bool = False  # since its Doppler was last searched for
+    lost_at: float | None = None  # m/s: its length's rate when its phase turned to noise
     discredited: bool = False  # labelled static, but it moved while the motion was beyond doubt
 
 
-class Targets(NamedTuple):
-    """What is reported at one instant."""
-
-    ids: list[int]
-    slots: Ints
-    ambiguous: list[bool]
-    classed_static: list[int]  # the unlabelled paths that are taken for scatterers
-
-
-def label_key(path_id: Key, label: Key) -> Key:
-    """A path's id and label as one number."""
-    return path_id << 2 | label
-
-
-def max_doppler(settings: Settings) -> float:
-    """The largest Doppler of the fastest target expected, in Hz."""
-    return 2.0 * settings.target.max_speed / settings.radio.wavelength
-
-
 class Tracks:
-    """The tracks of one belief, by path id."""
+    """The tracks of one belief, by path id and in the order of their slots."""
 
-    def __init__(self, settings: Settings, belief: Belief) -> None:
+    def __init__(self, settings: Settings, belief: Belief, counts: Counter[str]) -> None:
         self.by_id: dict[int, Track] = {}
-        self.counts: Counter[str] = Counter()
-        self.frame_period = math.nan
-        self.strays = 0.0  # fading count of anchored tracks whose AoDs left their bearing
-        self.label_keys = {label_key(LOS_ID, PathKind.LOS)}  # of the paths that need no admitting
-        self._max_doppler = max_doppler(settings)
+        self.belief, self.counts = belief, counts
+        self.shelved: dict[int, tuple[float, PathKind]] = {}  # by key: until when, and its kind
         self._settings = settings
-        self._belief = belief
+        self._keys = {_LOS_KEY}  # id and label as one number, of the paths that need no admitting
+        self._usual_inverse_range = 1.0 / settings.geometric.reflector_range
+        self._now = 0.0
 
-    def admit(self, path_ids: Ints, labels: Bytes, paths: Floats) -> None:
-        """Open tracks for a block's new paths, the cleanest first, and follow changes of label."""
-        belief = self._belief
-        if belief.model[at.AOD_FROM_BODY] and not belief.has_motion and not self.by_id:
-            los_aod = _mean_aod(paths[path_ids == LOS_ID])
-            if math.isnan(los_aod):
-                return
-            belief.seed(at.YAW, -los_aod, 1.0)
-        last_rows = dict(zip(path_ids.tolist(), range(len(path_ids)), strict=True))
-        present, full = set(last_rows), set()
-        for path_id, row in sorted(
-            last_rows.items(), key=lambda item: paths[item[1], at.ROW_VARIANCE]
-        ):
-            if label_key(path_id, int(labels[row])) in self.label_keys:
-                continue
-            label = PathKind(int(labels[row]))
+    def admit(self, reports: Reports, now: float) -> None:
+        """Open tracks for a block's new paths, the strongest first, and follow changes of label."""
+        self._now = now
+        for key in [key for key, (until, _) in self.shelved.items() if until <= now]:
+            del self.shelved[key]
+            self._keys.discard(key)
+        keys = reports.ids << 2 | reports.labels
+        present = set(keys.tolist())
+        if present <= self._keys:
+            return
+        rows = [np.flatnonzero(keys == key) for key in sorted(present - self._keys)]
+        for own in sorted(rows, key=lambda own: -reports.rows[own[-1], AMPLITUDE]):
+            path_id, label = int(reports.ids[own[0]]), PathKind(int(reports.labels[own[0]]))
             if path_id in self.by_id:
                 if label == PathKind.UNKNOWN:
                     continue  # no news
-                self.close(path_id)
-            if label in full or not self._make_room(label, present):
-                full.add(label)
+                self.close(self.by_id[path_id])
+            azimuth, elevation = mean_report(reports.rows[own])
+            if label == PathKind.STATIC and math.isnan(azimuth):
+                continue
+            if self._make_room(label, set(reports.ids.tolist())):
+                self._open(path_id, label, azimuth, elevation)
+            else:
                 self.counts["targets_over_limit"] += label != PathKind.STATIC
-            elif math.isfinite(aod := _mean_aod(paths[path_ids == path_id])):
-                self._open(path_id, label, aod)
+                self._shelve(_key(path_id, label), label, tuning.CROWDED_WAIT)
 
-    def review(self, dt: float) -> None:
-        """After an update: end lapsed tracks, and regain those that the data has left."""
-        entries = self._belief.table.tolist()
-        self.strays *= math.exp(-dt / _STRAY_TIME)
-        for path_id, track in list(self.by_id.items()):
-            entry = entries[track.slot]
-            track.age += dt
-            track.locked += dt
-            track.probation -= dt
-            static = track.kind == PathKind.STATIC
-            if entry[at.UNSEEN] > (
-                _STATIC_MEMORY if static else self._settings.target.timeout + dt
-            ):
-                self.close(path_id)
-            elif abs(entry[at.ELSEWHERE]) >= tuning.ELSEWHERE_LIMIT:
-                self.counts["ids_reused"] += 1
-                self.close(path_id)
-            elif entry[at.MISSES] >= (2 if entry[at.MODE] == at.FREE else 4):
-                self.counts["tracks_regained"] += 1
-                self.search(track)
-            elif abs(entry[at.AOD_DRIFT]) > tuning.DRIFT_LIMIT:
-                self.counts["bearings_regained"] += 1
-                self._loosen_bearing(track)
-            elif not static and track.age < _FOLD_TIME + dt:
-                self.fold(track)
+    def close(self, track: Track) -> None:
+        """End a path's track."""
+        belief = self.belief
+        if not self.is_free(track):
+            # Scatterers that come and go would repeat a wrong prior until it passed for evidence.
+            found = belief.state[belief.start(track.slot, "geometry") + INVERSE_RANGE]
+            found = min(max(found, 0.0), tuning.MAX_INVERSE_RANGE)
+            self._usual_inverse_range += tuning.INVERSE_RANGE_GAIN * (
+                found - self._usual_inverse_range
+            )
+        del self.by_id[track.path_id]
+        self._keys.discard(_key(track.path_id, track.label))
+        belief.remove_path(track.slot)
+        for other in self.by_id.values():
+            other.slot -= other.slot > track.slot
 
-    def search(self, track: Track) -> None:
-        """Look for a track's Doppler again, taking the alias nearest to the last one."""
-        doppler = self._belief.state[track_start(track.slot) + at.DOPPLER]
-        self._belief.set_free(track.slot, doppler, self._max_doppler**2)
-        track.locked = track.doubt = 0.0
-        track.ambiguous |= 1.0 / self.frame_period - abs(doppler) < self._max_doppler
+    def is_free(self, track: Track) -> bool:
+        """Whether it has a motion block."""
+        return self.belief.start(track.slot, "motion") != ABSENT
+
+    def own_rate(self, track: Track) -> float:
+        """The rate of its length that its reflector's motion causes, in m/s."""
+        at = self.belief.start(track.slot, "motion")
+        return 0.0 if at == ABSENT else float(self.belief.state[at + LENGTH_RATE])
+
+    def set_free(self, track: Track, rate: float, rate_std: float) -> None:
+        """Let a track move, with its own motion and its phase started afresh."""
+        monitor = self.belief.monitors[track.slot]
+        self.belief.set_block(
+            track.slot, "motion", targets.prior(rate, rate_std, monitor["elevated"])
+        )
+        monitor["misses"] = monitor["drift"] = monitor["locked"] = monitor["walk"] = 0.0
+        monitor["anchoring"], monitor["jerk"] = False, max(monitor["jerk"], tuning.START_JERK)
+        delays.restart_fit(monitor)
+        track.doubt = 0.0
+
+    def search(self, track: Track, rate: float) -> None:
+        """Look for a track's Doppler again, taking the alias nearest to this rate."""
+        limit = self.belief.model.max_rate
+        self.set_free(track, min(max(rate, -limit), limit), max(limit, 1.0))
+        track.alias_tested = False
         if track.kind == PathKind.STATIC:
             track.kind = track.label
+        if track.label != PathKind.STATIC:
+            self.belief.remove_block(track.slot, "foreshortening")
 
-    def fold(self, track: Track) -> None:
-        """Take the alias of a young track's Doppler that began nearest to zero."""
-        belief, start, rate = self._belief, track_start(track.slot), 1.0 / self.frame_period
-        first = belief.state[start + at.DOPPLER] - belief.state[start + at.DOPPLER_RATE] * track.age
-        track.ambiguous = not rate - abs(first) > self._max_doppler
-        if abs(first) > 0.5 * rate:
-            belief.state[start + at.DOPPLER] -= round(first / rate) * rate
-            belief.seed(start + at.PHASE, 0.0, tuning.FREE_PHASE_VARIANCE)
+    def aim(self, slot: int, kind: PathKind, azimuth: float, elevation: float) -> None:
+        """Start a path's geometry afresh at a report, either angle of which may be NaN."""
+        belief, model = self.belief, self.belief.model
+        array = (
+            rotation(belief.state[ATTITUDE]) @ rotation(belief.state[BORESIGHT]) @ model.array_mount
+        )
+        los = belief.start(LOS, "geometry")
+        to_los = paths.axes(belief.state[los + AZIMUTH], belief.state[los + ELEVATION])[0] @ array
+        if not model.from_body:
+            azimuth += math.atan2(to_los[1], to_los[0])
+        elevation_prior = paths.unmeasured_elevation(kind, model.vehicle)
+        if math.isnan(azimuth):
+            azimuth, elevation_prior = 0.0, (0.0, 0.0)
+        elif math.isnan(elevation):
+            # The reported azimuth at the elevation that puts it nearest to the horizon.
+            level, _, upwards = paths.axes(azimuth, 0.0) @ array[2]
+            azimuth = direction(array, azimuth, -math.atan(level / (upwards or 1.0)))[0]
+            belief.set_directed(slot)
+        else:
+            azimuth, elevation = direction(array, azimuth, elevation)
+            elevation_prior = elevation, tuning.DIRECTION_STD
+            belief.monitors[slot]["elevated"] = True
+            belief.set_directed(slot)
+        belief.set_block(
+            slot, "geometry", paths.prior(azimuth, elevation_prior, *self.range_prior(slot))
+        )
+        belief.monitors[slot]["elsewhere"] = belief.monitors[slot]["drift"] = 0.0
+        belief.monitors[slot]["offset_variance"] = math.inf
+        belief.monitors[slot]["unfollowed"] = math.inf
+        belief.widen(belief.start(slot, "geometry") + LENGTH, model.wavelength**2)
 
-    def close(self, path_id: int) -> None:
-        """End a path's track."""
-        track = self.by_id.pop(path_id)
-        self.label_keys.discard(label_key(path_id, track.label))
-        self._belief.close_track(track.slot)
+        self.foreshorten(slot, kind)
 
-    def targets(self) -> Targets:
-        """The tracks that are reported, by rising id."""
-        ids, slots, ambiguous, classed_static = [], [], [], []
-        for path_id, track in sorted(self.by_id.items()):
-            if track.kind == PathKind.TARGET:
-                ids.append(path_id)
-                slots.append(track.slot)
-                ambiguous.append(track.ambiguous)
-            elif track.kind != track.label:
-                classed_static.append(path_id)
-        return Targets(ids, np.array(slots, np.int64), ambiguous, classed_static)
+    def foreshorten(self, slot: int, kind: PathKind) -> None:
+        """Start a path's foreshortening afresh, if it is one that has any."""
+        self.belief.remove_block(slot, "foreshortening")
+        if kind in (PathKind.LOS, PathKind.STATIC) and not self.belief.monitors[slot]["elevated"]:
+            self.belief.set_block(slot, "foreshortening", foreshortening.prior(slot))
 
-    def _open(self, path_id: int, label: PathKind, aod: float) -> None:
-        belief = self._belief
-        self.label_keys.add(label_key(path_id, label))
-        if belief.model[at.AOD_FROM_BODY]:
-            aod += belief.state[at.YAW]
-        doppler_std = self._max_doppler
+    def range_prior(self, slot: int) -> tuple[float, float]:
+        """The mean and the standard deviation of a new path's inverse range."""
+        stated = self._settings.geometric
+        if slot == LOS:
+            return 1.0 / stated.rx_range, inverse_range_std(self.belief, 1.0 / stated.rx_range)
+        widest = max(self._usual_inverse_range, 1.0 / stated.reflector_range)
+        return self._usual_inverse_range, inverse_range_std(self.belief, widest)
+
+    def limit_scatterers(self) -> None:
+        """Shelve the scatterers that are too many, the unseen and then the weakest first."""
+        static = [track for track in self.by_id.values() if track.kind == PathKind.STATIC]
+        monitors = self.belief.monitors
+        static.sort(
+            key=lambda t: (monitors[t.slot]["unseen"] > 0.1, -monitors[t.slot]["amplitude"])
+        )
+        for track in static[self._settings.geometric.max_scatterers :]:
+            self.close(track)
+            self._shelve(_key(track.path_id, track.label), PathKind.STATIC, tuning.SHELF_TIME)
+
+    def kinds(self) -> dict[int, PathKind]:
+        """What each tracked or shelved path is taken for."""
+        spare = {
+            key >> 2: kind
+            for key, (_, kind) in self.shelved.items()
+            if kind == PathKind.STATIC and key & 3 == PathKind.UNKNOWN
+        }
+        return {**spare, **{path_id: track.kind for path_id, track in self.by_id.items()}}
+
+    def _open(self, path_id: int, label: PathKind, azimuth: float, elevation: float) -> None:
+        belief = self.belief
+        self._keys.add(_key(path_id, label))
+        track = self.by_id[path_id] = Track(path_id, belief.add_path(path_id), label, label)
+        self.aim(track.slot, label, azimuth, elevation)
+        if belief.model.correlation_time:
+            scale = belief.totals[0]["angle_scale"]
+            belief.set_block(track.slot, "errors", angle_errors.prior(belief.model, scale))
         if label == PathKind.STATIC and belief.has_motion:
-            doppler_std = _STATIC_DOPPLER_STD / self._settings.radio.wavelength
-        self.by_id[path_id] = Track(belief.open_track(path_id, aod, doppler_std), label, label)
+            self.set_free(track, 0.0, tuning.STATIC_RATE_STD)
+        else:
+            self.search(track, 0.0)
+
+    def _shelve(self, key: int, kind: PathKind, duration: float) -> None:
+        self._keys.add(key)
+        self.shelved[key] = self._now + duration, kind
 
     def _make_room(self, label: PathKind, present: set[int]) -> bool:
         static, limits = label == PathKind.STATIC, self._settings.geometric
-        peers = {
-            path_id: track
-            for path_id, track in self.by_id.items()
-            if (track.label == PathKind.STATIC) == static
-        }
+        peers = [t for t in self.by_id.values() if (t.kind == PathKind.STATIC) == static]
         if len(peers) < (limits.max_scatterers if static else limits.max_targets):
             return True
         # A track that has lasted is worth waiting longer for.
+        unseen: Floats = self.belief.monitors["unseen"]
         lapses = {
-            path_id: self._belief.table[track.slot, at.UNSEEN] - min(0.3 * track.age, 0.05)
-            for path_id, track in peers.items()
-            if path_id not in present
+            t: unseen[t.slot] - min(0.3 * t.age, 0.05) for t in peers if t.path_id not in present
         }
         stalest = max(lapses, key=lapses.__getitem__, default=None)
-        if stalest is None or lapses[stalest] < 0.0:
-            return False
-        self.close(stalest)
-        return True
-
-    def _loosen_bearing(self, track: Track) -> None:
-        """AoDs keep falling to one side: what held the bearing in place was too sure."""
-        belief, start = self._belief, track_start(track.slot)
-        variance = 25.0 * belief.variance(start + at.AOD)
-        belief.table[track.slot, at.AOD_DRIFT] = 0.0
-        belief.widen(start + at.AOD, variance)
-        if belief.table[track.slot, at.MODE] == at.FREE:
-            belief.widen(start + at.SWEEP, 100.0 * variance)
-            belief.widen(start + at.SWEEP_RATE, 1000.0 * variance)
-        else:
-            self.strays += 1.0
-            belief.widen(at.YAW, variance)
-            belief.widen(at.FORWARD, variance * belief.state[at.FORWARD] ** 2)
-            belief.widen(start + at.NEARNESS, 4.0 * belief.variance(start + at.NEARNESS))
+        if stalest is not None and lapses[stalest] >= 0.0:
+            self.close(stalest)
+            return True
+        for track in peers:
+            if track.kind == PathKind.UNKNOWN and track.age > tuning.UNDECIDED_TIME:
+                self.close(track)
+                self._shelve(_key(track.path_id, track.label), track.kind, 0.5 * tuning.SHELF_TIME)
+                return True
+        return False
 
 
-def _mean_aod(paths: Floats) -> float:
-    """NaN if no row has one."""
-    aods = paths[np.isfinite(paths[:, at.ROW_AOD]), at.ROW_AOD]
-    return circular_mean(aods) if len(aods) else math.nan
+def _key(path_id: int, label: PathKind) -> int:
+    """As 64-bit arithmetic gives it."""
+    return int((np.array([path_id]) << 2 | label.value)[0])

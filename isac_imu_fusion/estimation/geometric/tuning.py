@@ -1,70 +1,195 @@
-"""The one tuning of the geometric filter. docs/method.md says what each part assumes."""
+"""The one tuning of the geometric filter. docs/method.md says what each part assumes.
+
+A `_STD` is a prior's standard deviation, a `_NOISE` a variance gained per second, and a `_TIME`
+is in seconds. A deviation is an innovation in its own standard deviations.
+"""
 
 # kernel constants
 
-# Priors.
+# Blocks.
+MIN_FRAMES = 4  # a slope and a check of it
+FIRST_STEP_NS = 2_500_000
+MAX_STEP_NS = 20_000_000
+COAST_STEP_NS = 10_000_000
+
+# Relinearisation. Work is counted in steps of a state of up to SMALL_STATE entries.
+REPLAYS = 3.0  # for each block
+EARLY_REPLAYS = 8.0  # at first, when the linearisation is worst; it falls to REPLAYS
+EARLY_TIME = 2.0
+MAX_PASSES = 2  # for each block: a short window converges in so many
+BACKWARD_COST = 0.1  # of a step of the smoother
+SMALL_STATE = 70.0
+MAX_STEP_COST = 1.5
+WINDOW_STEPS = 200
+
+# The IMU.
+SCATTER_SAMPLES = 30.0  # over which its white noise is measured
+TREND_TIME = 0.03  # of the filter that smooths its readings for the calibration's Jacobians
+HINDSIGHT_TIME, HINDSIGHT_STEPS = 0.12, 12  # to each side, of the fit that does so later
+LEVELLING_NS = 500_000_000  # before the first frame, over which gravity is averaged
+BLIND_TIME = 1.0  # without samples, after which the uncertainty grows at a steady rate
+# How much a reading may change in a second without samples, about or along each axis.
+BLIND_RATE, BLIND_VEHICLE_RATE = (0.5, 0.5, 1.0), (0.03, 0.03, 1.0)  # rad/s
+BLIND_FORCE, BLIND_VEHICLE_FORCE = (4.0, 4.0, 4.0), (4.0, 4.0, 0.5)  # m/s^2
+
+# The strapdown.
 GYRO_BIAS_STD = 0.01  # rad/s
-ACCEL_BIAS_STD = 0.3  # m/s^2, tilt and slope included
+ACCEL_BIAS_STD = 0.15  # m/s^2
 BIAS_AGE = 0.1  # s of bias walk before the first frame
-LATERAL_STD = 0.01  # m/s
-RELATIVE_NEARNESS_STD = 0.7
-NEARNESS_GAIN = 0.3  # with which the prior follows each scatterer whose track ends
-MAX_NEARNESS = 2.0  # 1/m
-SWEEP_STD = 0.3  # rad/s
-SWEEP_RATE_STD = 0.1  # rad/s^2
-DOPPLER_RATE_STD = 1000.0  # Hz/s
-FREE_PHASE_VARIANCE = 100.0  # rad^2: says nothing, yet keeps the covariance well scaled
+TILT_STD = 0.15  # rad: an acceleration of 1.5 m/s^2 passes for so much
+VEHICLE_TILT_STD = 0.03  # rad: most roads
+MAX_VEHICLE_TILT = 0.45  # rad; beyond it the accelerometer is believed
+YAW_STD, VEHICLE_YAW_STD = 1.0, 0.05  # rad, of the body's x axis from the first velocity
+CLIMB_STD = 1.0  # m/s, of a free platform at the start
+VEHICLE_CLIMB_STD = 0.02  # m/s, besides what its pitch explains
+COLD_VEHICLE_CLIMB_STD = 0.2  # m/s, with its pitch unknown
+COLD_SPEED_STD = 1.0  # m/s, of the zero that stands in for the velocity before a cold start
+ATTITUDE_NOISE = 1e-7  # rad^2/s
+GYRO_BIAS_NOISE = 1e-8  # (rad/s)^2/s: scale errors, which no data sheet's walk includes
+ACCEL_BIAS_NOISE = 1e-5  # (m/s^2)^2/s, likewise
+SECOND_ORDER_TIME = 0.1  # for which what the linearisation leaves out keeps its sign
 
-# A correlated AoD error also misplaces the linearisation, and for as long as it lasts.
-CORRELATED_AOD_MARGIN = 1.3  # on its variance
+# A vehicle. A density over the root of a time is the standard deviation of that time's mean.
+CONSTRAINT_INTERVAL = 0.035  # s
+SIDESLIP_DENSITY = 0.03  # m/s sqrt(s), of its lateral and vertical velocity
+LEAN_DENSITY = 0.1  # rad sqrt(s), of its roll and pitch
+# Signs that it is none: a car on a rough road stays below each.
+MAX_SWAY = 0.03  # (rad/s)^2, of the roll and pitch rates
+SWAY_TIME = 0.5
+MAX_SIDESLIP, MAX_SIDESLIP_SHARE = 0.3, 0.15  # m/s, and of the speed
+CONTRADICTION_TIME = 5.0  # for which it is then taken to be free
 
-# The transmitter's process noise, as variance per second.
-SLOPE_NOISE = 1e-3  # (m/s^2)^2 per metre driven
-YAW_NOISE = 1e-7
-LATERAL_NOISE = 1e-5
-LATERAL_TIME = 1.0  # s
-LATERAL_SHARE = 0.5  # of the noise that is learnt for the forward velocity
+# Calibration.
+LEVER_STD, VEHICLE_LEVER_STD = (0.1, 0.1, 0.1), (0.7, 0.3, 0.3)  # m
+STATED_LEVER_STD = 0.02  # m: a tape measure
+BORESIGHT_SHARES = (0.3, 0.3, 1.0)  # of radio.antenna_rpy_std: gravity helps to level an array
+CLEAR_RATIO = 9.0  # of a rate's square to its error's, at which it counts by half
+BIAS_LAG = 0.3  # s of its walk by which the gyro's bias runs ahead of the estimate
+MIN_RATE_DRIFT = 0.002  # rad/s
+LEVER_NOISE = 1e-5  # m^2/s
+BORESIGHT_NOISE = 1e-9  # rad^2/s
+TIME_OFFSET_NOISE = 1e-8  # s^2/s
 
-# What a (rad/s)^2 of sway adds to it.
-SWAY_TO_VELOCITY = 0.3  # m^2/s
-SWAY_TO_YAW = 1.5  # s
-SWAY_TO_GYRO_BIAS = 10.0  # 1/s
-SWAY_TO_ACCEL_BIAS = 10.0  # m^2/s^3
+# A path's geometry.
+DIRECTION_STD = 0.5  # rad, around the first reports: says nothing
+# An unmeasured elevation starts at zero. It only shows in vertical motion, of which a vehicle has
+# too little to tell from noise.
+ELEVATION_STD, VEHICLE_ELEVATION_STD, TARGET_ELEVATION_STD = 0.2, 0.02, 0.05  # rad
+LOS_FORESHORTENING = (0.05, 0.08)  # mean and standard deviation: a mast may be 40 deg up
+FORESHORTENING = (0.015, 0.03)  # and a scatterer 20 deg
+FORESHORTENING_NOISE = 1e-6  # 1/s, times itself
+LEVEL_FORESHORTENING_STD = 5e-4  # in a scene that counts as level: 2 deg
+LEVEL_ODDS = 1.0  # of such a scene, beforehand
+RELATIVE_INVERSE_RANGE_STD = 0.7
+PARALLAX_STD = 0.2  # rad/s: a slow platform is likelier to be indoors, with everything near
+MAX_INVERSE_RANGE_STD = 0.25  # 1/m
+INVERSE_RANGE_GAIN = 0.3  # with which the prior follows each scatterer whose track ends
+MAX_INVERSE_RANGE = 2.0  # 1/m
+MIN_INVERSE_RANGE = 1e-3  # 1/m: nothing is reported as further away
+FAR_INVERSE_RANGE = 0.01  # 1/m, below which the noise does not shrink further
+MIN_COS_ELEVATION = 0.05  # straight up or down, the azimuth means nothing
+DIRECTION_NOISE = 1e-8  # rad^2/s
+INVERSE_RANGE_NOISE = 1e-5  # 1/s, relative
 
-# A track's process noise, as variance per second.
-AOD_NOISE = 1e-8
-NEARNESS_NOISE = 1e-3  # relative
-SLACK_TIME = 0.5  # s
+# A target.
+STATIC_RATE_STD = 1.0  # m/s, of a path labelled static: leaves room for a poor fix
+LENGTH_ACCEL_STD = 10.0  # m/s^2
+BEARING_RATE_STD = 0.3  # rad/s
+BEARING_ACCEL_STD = 0.1  # rad/s^2
+ELEVATION_RATE_STD = 0.1  # rad/s
+BEARING_RATE_NOISE = 1e-4
+BEARING_ACCEL_NOISE = 1e-3
+BEARING_ACCEL_TIME = 2.0
+ELEVATION_RATE_NOISE = 1e-4
+SLOPE_TO_ELEVATION_NOISE = 0.02  # times sin^2: seen from above, moving on the ground changes it
+ELEVATION_RATE_TIME = 3.0
 TARGET_RADIAL_SPEED = 4.0  # m/s, held for about a second
-SWEEP_NOISE = 1e-4
-SWEEP_RATE_NOISE = 1e-3
-SWEEP_RATE_TIME = 2.0  # s
+TARGET_INVERSE_RANGE = 0.02  # 1/m, the least that scales its noise
+ACQUIRED_RATE_STD = 30.0  # m/s, beyond which a Doppler is still only a prior
 
-# Jerk is the process noise of a target's Doppler rate, in Hz^2/s^3.
-MIN_JERK = 1e4
-START_JERK = 1e6
-MAX_JERK = 1e12
+# Jerk is the process noise of a target's length acceleration, in m^2/s^5.
+MIN_JERK, START_JERK, MAX_JERK = 1.0, 100.0, 1e6
 JERK_GAIN = 0.1  # per block, on the logarithm
-JERK_LEVEL = 1.5  # the squared innovation at which it stays as it is
+JERK_LEVEL = 1.5  # the squared deviation at which it stays as it is
 JERK_OVER_IMU = 30.0  # at least this many times the IMU's bias walk
 
-# Agility is the recent square of a target's Doppler rate, as far as that is beyond doubt.
+# Agility is the recent square of that acceleration, as far as it is beyond doubt.
 AGILITY_PROOF = 9.0  # squared standard deviations
-AGILITY_TIME = 1.0  # s
+MAX_AGILITY = 2500.0  # (m/s^2)^2
+AGILITY_TIME = 1.0
 AGILITY_TO_JERK = 0.5  # 1/s
-AGILITY_TO_SWEEP = 1.0  # 1/s
-AGILITY_JUMP = 0.3  # the share of a rise that widens the sweep rate at once
+AGILITY_TO_TURN = 1.0  # 1/s
+AGILITY_JUMP = 0.3  # the share of a rise that widens the bearing's acceleration at once
 
-# Motion noise that is learnt from the scatterers' corrections.
-WINDOW = 0.05  # s
+# The walk of a static path's phase, in rad^2/s: a cluster of rays wobbles as they fade.
+MIN_WALK, MAX_WALK = 1e-5, 100.0
+WALK_GAIN, WALK_LEVEL = 0.2, 2.0  # as for the jerk
+
+# The strapdown's noise that is learnt from the static paths' corrections.
+LEARN_WINDOW = 0.05  # s
 LEARN_GAIN = 0.1
 LEARN_THRESHOLD = 4.0  # squared standard deviations
-LEARN_TIME = 3.0  # s
+LEARN_TIME = 3.0
 
-# Signs that a track has gone wrong.
+# Angles.
+MIN_ANGLE_STD = 1e-4  # rad: a stated noise of zero would make the update singular
+CORRELATED_ANGLE_MARGIN = 1.14  # a correlated error also misplaces the linearisation
+ANGLE_GAIN, ANGLE_LEVEL = 0.01, 1.3  # as for the jerk
 DRIFT_MEMORY = 0.95  # per block
 DRIFT_LIMIT = 4.5  # standard deviations
 ELSEWHERE_ANGLE = 0.15  # rad
 ELSEWHERE_LIMIT = 3.0  # blocks
-INCOHERENCE_MEMORY = 0.99  # per block
-INCOHERENCE_LIMIT = 4.0  # blocks
+NIS_MEASUREMENTS = 200.0
+
+# Phases.
+MIN_PHASE_VARIANCE = 5e-9  # rad^2, as for angles
+LOS_PREFERENCE = 10.0  # as the reference: it outlasts the others, and a change costs a little
+FOLLOWED_PHASE_VARIANCE = 0.5  # rad^2 of the prediction, beyond which it could be a cycle out
+FRESH_PHASE_FACTOR = 25.0  # on the variance of a length that starts afresh
+SLIP_MEMORY, SLIP_LIMIT = 0.99, 4.0  # per block, and blocks
+COHERENCE_STEPS = 12.0  # from frame to frame
+LOST_COHERENCE, FOUND_COHERENCE = 0.25, 0.55  # noise gives 0 +- 0.14
+
+# Delays.
+MIN_DELAY_STD = 1e-3  # m
+DELAY_FLOOR = 0.02  # m, of a block's mean
+OFFSET_NOISE = 1e-3  # m^2/s
+ALIAS_PROOF = 6.0  # standard deviations of the drift between two aliases
+ALIAS_FIT_TIME = (0.02, 1.0)  # the least and the most half-length of a fit that counts
+
+# Tracks.
+STATIC_MEMORY = 2.0  # s for which an unseen scatterer is kept
+CROWDED_WAIT, SHELF_TIME = 0.1, 2.0  # before a path without a slot, or a spare one, is tried again
+UNDECIDED_TIME = 0.3  # after which an undecided path makes way for a new one
+RECENT_TIME = 0.03
+STRAY_TIME, STRAY_LIMIT = 0.5, 1.5  # a second stray bearing soon after the first blames the motion
+STRAY_ERROR = 0.2  # of the speed
+
+# Classing. Distances are squared standard deviations beyond a margin.
+SETTLED_AZIMUTH_STD = 0.12  # rad
+SETTLED_RATE_STD = 0.25  # m/s, of a path's whole rate
+DECISIVE_RATE_STD = 0.3  # m/s: a vaguer zero does not show that an unlabelled path is static
+STILL, MOVING, PLAINLY_MOVING = 12.0, 25.0, 100.0
+CLUSTER_MARGIN = 0.2  # m/s by which a static cluster's rate may be off while it fades
+ELEVATION_MARGIN = 0.1  # of the speed, if an elevation is unmeasured: 1 - cos(0.45)
+BEARING_ERROR_MARGIN = 0.05  # of the speed: an unlabelled cluster's AoD may be 3 deg off
+ACCEL_MARGIN, BEARING_RATE_MARGIN = 2.0, 0.05  # m/s^2 and rad/s
+ANCHOR_ACCEL_STD = 0.3  # m/s^2, what an anchored path's acceleration may still seem to be
+CLASSING_TIME = 0.06  # of evidence before an unlabelled path anchors
+PARKED_TIME = 0.3  # of standing still before an unlabelled target does
+CONFLICT_TIME = 0.025
+CONFIRMED_TIME = 0.5  # for which two anchors vouch for the motion
+DISPUTE_SLIPS = 1.5  # a fading count: two in quick succession
+PROBATION_TIME = 0.4
+MAX_PROBATIONS, PROBATION_MEMORY = 2.5, 10.0  # a radio whose phases just jump gets one in 10 s
+MISLED_GYRO_BIAS_STD = 0.04  # rad/s
+MISLED_ACCEL_BIAS_STD = 0.3  # m/s^2
+
+# The cold start.
+SOLVE_INTERVAL = 0.0099  # s
+AGREEMENT = 9.0  # squared standard deviations
+MAX_CANDIDATES = 10
+MAX_SPEED = 300.0  # m/s, beyond which the filter has failed
+MAX_RECOVERED_SPEED = 100.0  # m/s; an estimate beyond it is no fix to begin again from
+
+GROUPING_NS = 100_000_000  # between two groupings of the targets into objects

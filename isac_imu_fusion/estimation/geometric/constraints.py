@@ -1,0 +1,69 @@
+"""What is known without the radio, as measurements: how a vehicle moves, and what stands still."""
+
+from __future__ import annotations
+
+import math
+
+from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.jit import kernel
+from isac_imu_fusion.estimation.geometric import tuning
+from isac_imu_fusion.estimation.geometric.observables import LATERAL, PITCH, ROLL, VERTICAL
+from isac_imu_fusion.estimation.geometric.rows import Prediction, Rows, accept, draft
+from isac_imu_fusion.estimation.geometric.state import (
+    AZIMUTH,
+    ELEVATION,
+    LENGTH_ACCEL,
+    LENGTH_RATE,
+    LOS,
+    MOTION_SIZE,
+    VELOCITY,
+    Layout,
+)
+
+
+@kernel
+def constrain_vehicle(rows: Rows, prediction: Prediction, span: float) -> None:
+    """Over the last `span` seconds it moved along its x axis, and stood roughly upright."""
+    for observable, density in (
+        (LATERAL, tuning.SIDESLIP_DENSITY),
+        (VERTICAL, tuning.SIDESLIP_DENSITY),
+        (PITCH, tuning.LEAN_DENSITY),
+        (ROLL, tuning.LEAN_DENSITY),
+    ):
+        draft(rows)[len(prediction.noise) + observable] = 1.0
+        accept(rows, 0.0, density**2 / span, False)
+
+
+@kernel
+def anchor(rows: Rows, prediction: Prediction, layout: Layout, slot: int) -> None:
+    """A path's reflector stands still: its motion block is zero."""
+    state, covariance = prediction.observables, prediction.covariance
+    for offset in range(MOTION_SIZE):
+        at = layout[slot]["motion"] + offset
+        variance = 1e-6 * covariance[at, at] + 1e-12
+        if offset == LENGTH_RATE:
+            variance += second_order_variance(state, covariance, layout, slot)
+            variance += second_order_variance(state, covariance, layout, LOS)
+        elif offset == LENGTH_ACCEL:
+            variance += tuning.ANCHOR_ACCEL_STD**2
+        draft(rows)[at] = 1.0
+        accept(rows, 0.0, variance, False)
+
+
+@kernel
+def second_order_variance(state: Floats, covariance: Floats, layout: Layout, slot: int) -> float:
+    """The variance, in (m/s)^2, of what linearising a path's u.v leaves out.
+
+    For errors e of an angle and dv of the velocity, that is |v| e^2 / 2 and e dv.
+    """
+    at, speed_squared, vagueness = layout[slot]["geometry"], 0.0, 0.0
+    for axis in range(VELOCITY.start, VELOCITY.stop):
+        speed_squared += state[axis] ** 2
+        vagueness += covariance[axis, axis] / 3.0
+    azimuth = covariance[at + AZIMUTH, at + AZIMUTH]
+    los = layout[LOS]["geometry"] + AZIMUTH
+    # What all azimuths and the velocity's share is only the level frame's own yaw.
+    azimuth = min(azimuth, azimuth + covariance[los, los] - 2.0 * covariance[at + AZIMUTH, los])
+    vagueness = max(vagueness - speed_squared * covariance[los, los] / 3.0, 0.0)
+    angles = math.hypot(azimuth, covariance[at + ELEVATION, at + ELEVATION])
+    return float(angles * (0.5 * speed_squared * angles + vagueness) + 1e-8)

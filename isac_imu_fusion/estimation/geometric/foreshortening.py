@@ -1,0 +1,95 @@
+"""What an unmeasured elevation does to a path: it shortens u.v by the factor 1 - c.
+
+For a level velocity, c is 1 - cos(elevation). The elevation itself is a poor state for that: zero
+is a saddle of the cosine, where a filter learns nothing, and anywhere else it is biased in a level
+scene. The phases are linear in c. The elevation state is left to explain vertical motion.
+
+Many scenes are level, and there the freedom of c only costs accuracy. So what is reported is a
+mixture of the belief and of the belief given that every c is zero, weighed by their evidence.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.jit import kernel
+from isac_imu_fusion.estimation.geometric import tuning
+from isac_imu_fusion.estimation.geometric.so3 import plus
+from isac_imu_fusion.estimation.geometric.state import ABSENT, ELEVATION, LOS, Layout
+
+
+def prior(slot: int) -> tuple[Floats, Floats]:
+    """The block's value and variance."""
+    mean, std = tuning.LOS_FORESHORTENING if slot == LOS else tuning.FORESHORTENING
+    return np.array([mean]), np.array([std**2])
+
+
+@kernel
+def factor(state: Floats, at: int) -> float:
+    """1 - c, for a block that may be absent."""
+    return 1.0 if at == ABSENT else min(max(1.0 - float(state[at]), 0.2), 2.0)
+
+
+@kernel
+def add_noise(noise: Floats, state: Floats, at: int, dt: float) -> None:
+    """Vertical motion changes it, in a direction that is unknown."""
+    noise[at] += tuning.FORESHORTENING_NOISE * abs(state[at]) * dt
+
+
+@kernel
+def weigh_level_scene(
+    state: Floats, covariance: Floats, layout: Layout, prior_odds: float
+) -> tuple[Floats, Floats]:
+    """The mixture's mean and covariance, with each foreshortening turned into an elevation.
+
+    The evidence for a level scene is the density of c at zero now, over that in the prior: the
+    Savage-Dickey ratio.
+    """
+    picks, count, log_odds = np.zeros((len(layout), len(state))), 0, math.log(prior_odds)
+    for slot in range(len(layout)):
+        if layout[slot]["foreshortening"] != ABSENT:
+            picks[count, layout[slot]["foreshortening"]] = 1.0
+            mean, std = tuning.LOS_FORESHORTENING if slot == LOS else tuning.FORESHORTENING
+            log_odds += math.log(std) + 0.5 * (mean / std) ** 2
+            count += 1
+    if count == 0:
+        return state, covariance
+    picks = picks[:count]
+    cross = picks @ covariance
+    root = np.linalg.cholesky(cross @ picks.T + tuning.LEVEL_FORESHORTENING_STD**2 * np.eye(count))
+    whiten = np.ascontiguousarray(np.linalg.inv(root))
+    gains, deviations = whiten @ cross, whiten @ (picks @ state)
+    for row in range(count):
+        log_odds -= math.log(root[row, row]) + 0.5 * deviations[row] ** 2
+    weight = 1.0 / (1.0 + math.exp(min(-log_odds, 50.0)))
+    # Var = P - w G^T G + w (1 - w) s s^T, with the shift s = G^T d.
+    mixing = weight * (np.eye(count) - (1.0 - weight) * np.outer(deviations, deviations))
+    state = plus(state, -weight * (deviations @ gains))
+    covariance = covariance - gains.T @ (mixing @ gains)
+    for blocks in layout:
+        if blocks["foreshortening"] != ABSENT:
+            _raise(state, covariance, blocks["geometry"] + ELEVATION, blocks["foreshortening"])
+    return state, covariance
+
+
+@kernel
+def _raise(state: Floats, covariance: Floats, elevation: int, short: int) -> None:
+    """cos(e') = (1 - c) cos(e), above the horizon unless vertical motion has shown otherwise."""
+    old, c_std = state[elevation], math.sqrt(abs(covariance[short, short]))
+    below = old < -2.0 * math.sqrt(abs(covariance[elevation, elevation]))
+    cosine = min(factor(state, short) * math.cos(old), 1.0)
+    state[elevation] = -math.acos(cosine) if below else math.acos(cosine)
+    # The slope of the arccosine is infinite at zero, so take it a deviation further on.
+    sine = math.copysign(math.sqrt(1.0 - cosine**2 + c_std + 1e-9), state[elevation])
+    by_old, by_c = math.sin(old) / sine, math.cos(old) / sine
+    for index in range(len(state)):
+        covariance[elevation, index] = (
+            by_old * covariance[elevation, index] + by_c * covariance[short, index]
+        )
+    for index in range(len(state)):
+        covariance[index, elevation] = (
+            by_old * covariance[index, elevation] + by_c * covariance[index, short]
+        )
