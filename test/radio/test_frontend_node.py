@@ -1,15 +1,19 @@
 """The front-end node in this process, fed over DDS."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from synthetic_channel import Scene, extract
 
 from isac_imu_fusion.core.records import Frames
+from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.io.channels.calibration import read_calibration
 from isac_imu_fusion.io.messages import topics
-from isac_imu_fusion.io.messages.sensors import decode_paths, encode_channel
-from isac_imu_fusion.radio.blocks import cut
+from isac_imu_fusion.io.messages.sensors import decode_paths, radio_messages
+from isac_imu_fusion.radio.frontend import FrontEnd
+from isac_imu_fusion.simulation.scenario import load_scenario
+from isac_imu_fusion.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.ros
 
@@ -35,7 +39,7 @@ class Link:
             cli_args=private,
             parameter_overrides=live.as_parameters(parameters),
         )
-        self._radio = Outlets(self.probe.node, [topics.CHANNEL])
+        self._radio = Outlets(self.probe.node, [topics.CHANNEL, topics.CHANNEL_V2])
         ends = (*self.node.publishers, *self.probe.node.publishers)
         ours = [end for end in ends if end.topic_name.startswith(f"/{namespace}/")]
         self.until(lambda: all(end.get_subscription_count() for end in ours))
@@ -43,14 +47,19 @@ class Link:
     def until(self, condition):
         return self.probe.until(lambda: self.node.step() or condition())
 
-    def send(self, frames, sequence, **changes):
-        batch = cut(frames, 40 * sequence, 40 * sequence + 40)
-        self._radio.publish(topics.CHANNEL, encode_channel(batch, sequence, "array") | changes)
+    def send(self, frames, sequence, extended=False, **changes):
+        batch = frames[40 * sequence : 40 * sequence + 40]
+        for topic, fields in radio_messages(batch, sequence, "array", extended):
+            self._radio.publish(topic, fields | changes)
 
-    def paths(self, count):
-        messages = self.probe.heard[topics.PATHS]
+    def paths(self, count, topic=topics.PATHS_V2):
+        messages = self.probe.heard[topic]
         self.until(lambda: sum(len(message.path_count) for message in messages) >= count)
         return Frames.concatenate([decode_paths(message) for message in messages])
+
+    def finish(self, batches):
+        self.until(lambda: self.node._inbox.received == batches)
+        self.node.close()
 
     def report(self, text):
         """The first diagnostic status that says this."""
@@ -65,9 +74,9 @@ def link(monkeypatch):
 
     made = []
 
-    def start(**output):
-        values = {"max_wait": 3600.0, "silence_timeout": 3600.0, **output}
-        made.append(Link(live, context, {f"output.{key}": values[key] for key in values}))
+    def start(values=None):
+        patient = {"output.max_wait": 3600.0, "output.silence_timeout": 3600.0}
+        made.append(Link(live, context, {**patient, **(values or {})}))
         return made[-1]
 
     with live.ros_context() as context:
@@ -77,20 +86,48 @@ def link(monkeypatch):
             each.probe.__exit__()
 
 
+def simulated(scenario, **options):
+    options = {"radio": "waveform", "duration": 0.1, **options}
+    return Simulator(load_scenario(scenario, options), 10**9).step(2.0).channel
+
+
 @pytest.fixture(scope="module")
 def channel():
-    return Scene(seconds=0.05).channel
+    return simulated("default")
+
+
+def extracted(channel, values):
+    settings = Settings().updated(values)
+    front_end = FrontEnd(settings, read_calibration(settings))
+    return Frames.concatenate([front_end.process(channel), front_end.finish()])
 
 
 def test_the_node_gives_the_paths_of_the_library(link, channel):
     radio = link()
-    for sequence in range(10):
+    for sequence in range(20):
         radio.send(channel, sequence)
-    ours, expected = radio.paths(400), extract(channel)
+    radio.finish(20)
+    ours, expected = radio.paths(800, topics.PATHS), extracted(channel, {})
     for name in ("stamp_ns", "path_id", "kind", "phase", "aod", "phase_std", "delay", "flags"):
         np.testing.assert_array_equal(getattr(ours, name), getattr(expected, name))
     headers = [(m.sequence, m.header.frame_id) for m in radio.probe.heard[topics.PATHS]]
-    assert headers == [(0, "array"), (1, "array")]
+    assert headers == [(sequence, "array") for sequence in range(len(headers))]
+
+
+def test_soundings_and_a_calibration_reach_the_front_end_and_no_frame_counts_twice(link, tmp_path):
+    channel = simulated("soundings")
+    ripple = 1.0 + 0.3 * np.exp(2j * np.pi * channel.frequencies * 30e-9)
+    channel = replace(channel, channel=(channel.channel * ripple).astype(np.complex64))
+    cable = {"frequencies": channel.frequencies, "channel": np.tile(ripple, (100, 1))}
+    np.savez(tmp_path / "cable.npz", t=np.arange(100) / 1000, **cable)
+    values = {"frontend.calibration": str(tmp_path / "cable.npz"), "radio.aod_reference": "body"}
+    radio = link(values)
+    for sequence in range(20):
+        radio.send(channel, sequence, extended=True)
+    radio.finish(20)
+    ours, expected = radio.paths(800), extracted(channel, values)
+    for name in ("stamp_ns", "path_id", "phase", "aod", "elevation", "aod_std"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(expected, name), atol=1e-4)
 
 
 def test_lost_and_malformed_messages_are_reported_and_the_rest_is_used(link, channel):
@@ -98,14 +135,15 @@ def test_lost_and_malformed_messages_are_reported_and_the_rest_is_used(link, cha
     radio.send(channel, 0, channel=np.zeros(6, np.float32))
     for sequence in (1, 2, 5, 6):
         radio.send(channel, sequence)
-    assert len(radio.paths(80)) >= 80
     assert "channel has 6 " in radio.report("skipping messages on /").message
     status = radio.report("were lost")
+    radio.finish(5)
+    assert len(radio.paths(160)) == 160
     assert {pair.key: pair.value for pair in status.values}["messages_lost"] == "2"
 
 
 def test_silence_is_named_and_releases_the_last_frames(link, channel):
-    radio = link(silence_timeout=0.1)
+    radio = link({"output.silence_timeout": 0.1})
     radio.send(channel, 0)
     assert len(radio.paths(40)) == 40
     assert topics.CHANNEL.name in radio.report("is silent").message
