@@ -19,7 +19,8 @@ from isac_imu_fusion.cli.options import add_force_option, add_settings_options
 from isac_imu_fusion.cli.progress import progress_bar
 from isac_imu_fusion.core.errors import InputError, OutputError, SettingsError
 from isac_imu_fusion.core.units import NS_PER_S
-from isac_imu_fusion.estimation.estimators import stands_still
+from isac_imu_fusion.estimation.estimators import needs_fix, stands_still
+from isac_imu_fusion.estimation.starter import wants_boot
 from isac_imu_fusion.io.channels.calibration import read_calibration
 from isac_imu_fusion.io.output import check_output
 from isac_imu_fusion.io.sources import Inputs
@@ -141,7 +142,14 @@ def _find(
 def _baselines(inputs: Inputs) -> list[str]:
     if inputs.radio is None or "imu" not in inputs.sources or stands_still(inputs.settings):
         return []
-    return [name for name in _BASELINES if name != inputs.settings.estimator]
+    settings, initial = inputs.settings, inputs.settings.initial
+    has_start = wants_boot(settings) or math.isfinite(initial.speed + initial.heading)
+    return [
+        name
+        for name in _BASELINES
+        if name != settings.estimator
+        and (has_start or not needs_fix(settings.updated({"estimator": name})))
+    ]
 
 
 def _feed(

@@ -14,7 +14,7 @@ from isac_imu_fusion.report.logs import MAX_TARGETS, TruthLog
 
 _ELLIPSE = 2.448 * np.exp(2j * np.pi * np.arange(41) / 40)  # holds 95% of a Gaussian in a plane
 _ELLIPSES_A_TRACK = 5
-_SETTLED = 0.3  # of the distance; a place with a wider deviation is still mostly its prior
+_SETTLED = 0.15  # of the distance; a place with a wider deviation is still mostly its prior
 
 
 def map_chart(
@@ -28,12 +28,15 @@ def map_chart(
         last = moments[-1].tx
         settled = np.array([_is_settled(place, last) for place in reflectors])
         spots = _points(reflectors)
-        drawn.append(_ellipses(layers, reflectors, "reflectors", STATIC))
-        drawn.append(_plane(layers, spots[settled], "reflectors", STATIC, "points"))
         drawn.append(
-            {**_plane(layers, spots[~settled], "reflectors", STATIC, "rings"), "loose": True}
+            _ellipses(layers, [(place, last) for place in reflectors], "reflectors", STATIC)
         )
+        if not settled.all():
+            rings = _plane(layers, spots[~settled], "reflectors", STATIC, "rings")
+            drawn.append({**rings, "loose": True})
+        drawn.append(_plane(layers, spots[settled], "reflectors", STATIC, "points"))
     rx = Place(np.zeros(2), np.zeros((2, 2)))
+    moments = [moment for moment in moments if _is_settled(moment.tx, rx)] or moments[-1:]
     drawn += _track(layers, [(moment.tx, rx) for moment in moments], "TX", "TX", ESTIMATE)
     for number in list(dict.fromkeys(name for m in moments for name in m.targets))[:MAX_TARGETS]:
         seen = [(m.targets[number], m.tx) for m in moments if number in m.targets]
@@ -47,10 +50,9 @@ def _track(
     layers: Layers, seen: Sequence[tuple[Place, Place]], label: str, name: str, colour: str
 ) -> list[Layer]:
     """From places, each with where it was seen from. It is named at its end."""
-    places = [place for place, origin in seen if _is_settled(place, origin)] or [seen[-1][0]]
-    places.reverse()
-    marked = places[:: -(-len(places) // _ELLIPSES_A_TRACK)]
-    track = _plane(layers, _points(places), label, colour, "track")
+    backwards = [pair for pair in reversed(seen) if _is_settled(*pair)] or [seen[-1]]
+    marked = backwards[:: -(-len(backwards) // _ELLIPSES_A_TRACK)]
+    track = _plane(layers, _points([place for place, _ in backwards]), label, colour, "track")
     return [_ellipses(layers, marked, label, colour), {**track, "name": name}]
 
 
@@ -58,8 +60,12 @@ def _is_settled(place: Place, origin: Place) -> bool:
     return bool(np.trace(place.covariance) <= _SETTLED**2 * ((place.xy - origin.xy) ** 2).sum())
 
 
-def _ellipses(layers: Layers, places: Sequence[Place], label: str, colour: str) -> Layer:
-    variances, axes = np.linalg.eigh(np.array([place.covariance for place in places]))
+def _ellipses(
+    layers: Layers, seen: Sequence[tuple[Place, Place]], label: str, colour: str
+) -> Layer:
+    """A place's covariance is relative to where it was seen from, so that one's is added."""
+    places = [place for place, _ in seen]
+    variances, axes = np.linalg.eigh([place.covariance + by.covariance for place, by in seen])
     half_axes = (axes[:, 0] + 1j * axes[:, 1]) * np.sqrt(variances.clip(0.0))
     outlines = _points(places)[:, None] + half_axes @ np.array([_ELLIPSE.real, _ELLIPSE.imag])
     apart = np.column_stack((outlines, np.full(len(places), np.nan + 1j * np.nan)))

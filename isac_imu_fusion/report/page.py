@@ -85,7 +85,7 @@ def render(run: Run) -> str:
         "Channel": figures(pictures) + _picture_note(run),
         "Doppler": figures(charts.doppler()) + _doppler_note(run),
         "Map": figures(map_chart(layers, run.estimated_map, run.truth, run.origin_ns))
-        + figures(charts.places(), "thirds"),
+        + figures(charts.places(), "wide thirds"),
         "Scene and accuracy": figures(overview, "thirds") + _comparison(run, charts.colours),
         "Transmitter": figures(charts.motion(), "halves") if moves else "",
         "Calibration": _calibration(run),

@@ -82,10 +82,26 @@ def test_faults_in_the_sensor_data_are_listed(run, page, tmp_path):
     assert "reference" not in rows
 
 
-def test_a_baseline_that_cannot_run_is_named_and_the_rest_go_on(run, page):
+def test_baselines_that_need_a_start_are_not_run_without_one(run, page):
     rows, text = page("--paths", run / "paths.csv", "--imu", run / "imu.csv", "--truth", run)
+    assert "baseline failed" not in text
+    assert {"geometric", "isac_only", "reference"} & rows.keys() == {"geometric", "isac_only"}
+
+
+def test_a_baseline_that_cannot_run_is_named_and_the_rest_go_on(run, page):
+    sensors = ("--paths", run / "paths.csv", "--imu", run / "imu.csv", "--truth", run)
+    rows, text = page(*sensors, "--set", "boot.rx_bearing=1.0")  # and nothing to boot from
     assert "The reference baseline failed" in text
-    assert {"geometric", "isac_only"} <= rows.keys()
+    assert "isac_only" in rows
+
+
+def test_the_running_filter_gives_a_map_and_a_calibration_without_truth(run, page):
+    sensors = ("--paths", run / "paths.csv", "--imu", run / "imu.csv")
+    rows, text = page(*sensors, "--params", run / "params.yaml", "--no-baselines")
+    assert "no ground truth" in text
+    assert '"title":"Estimated map"' in text
+    assert '"label":"reflectors"' in text
+    assert rows["IMU time offset"][:2] == ["imu.time_offset", "s"]
 
 
 def test_a_bag_gives_its_own_estimates_and_the_live_nodes_faults(run, page, tmp_path):
@@ -135,6 +151,7 @@ def test_refusals_name_their_cause(run, tmp_path, capsys):
         (new, "give BAG or --estimates"),
         ((run, "--truth", tmp_path, *new), "holds no ground truth"),
         (("--estimates", tmp_path / "absent.csv", *new), "absent.csv"),
+        ((run, "--spectrogram", tmp_path / "arrays.npz", *new), "needs channel estimates"),
         ((run, "--start", 2, "--end", 1, *new), "--start"),
     ):
         assert command("report", *words) == 1

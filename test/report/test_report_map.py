@@ -89,7 +89,8 @@ def test_a_scene_is_drawn_without_truth_and_without_its_echoes(browser, truth, t
     (target,) = (xy for *name, xy in drawn if name == ["targets", "track"])
     np.testing.assert_array_equal(target, [[-20.0, 9.0]])
     (ellipse,) = (xy - [-10.0, -12.0] for *name, xy in drawn if name == ["reflectors", "regions"])
-    distances = (ellipse @ np.linalg.inv([[1.0, 0.96], [0.96, 1.0]]) * ellipse).sum(axis=1)
+    spread = np.array([[1.0, 0.96], [0.96, 1.0]]) + np.eye(2)  # its own and the TX's
+    distances = (ellipse @ np.linalg.inv(spread) * ellipse).sum(axis=1)
     np.testing.assert_allclose(distances, 5.99, atol=0.01)  # chi-squared at 95%
     titles = browser.execute_script("return charts.map(chart => chart.title)")
     assert {"Target range", "Target course", "RX range"} <= set(titles)
