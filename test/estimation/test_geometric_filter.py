@@ -231,5 +231,3 @@ def test_the_smoother_gives_every_frame_within_twice_its_lag():
     assert np.isfinite(smoothed.doppler).all()
     assert np.nanmedian(smoothed.doppler_std / filtered.doppler_std) < 0.9
     assert errors(smoothed, run).doppler_rms < errors(filtered, run).doppler_rms
-
-
