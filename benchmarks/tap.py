@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Ints
+from isac_imu_fusion.core.errors import FusionError
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.io.messages.topics import Topic
 from isac_imu_fusion.nodes.outlet import message_class, reliable
@@ -40,4 +41,6 @@ def latencies_ms(batches: Tap, estimates: Tap) -> Any:
     """From the publication of the batch with an estimate's frame to the estimate's arrival."""
     batch_stamps, sent, _ = batches.times()
     stamps, _, received = estimates.times()
+    if not len(stamps):
+        raise FusionError("the run gave no estimates")
     return (received - sent[batch_stamps.searchsorted(stamps, "right") - 1]) / 1e6

@@ -10,7 +10,7 @@ import os
 import platform
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -22,6 +22,11 @@ _OLDEST_NUMBA = (0, 59)  # the kernels have never run on older ones, such as Ubu
 _unregistered: list[Callable[..., Any]] = []
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 _disabled = False
+_on_uncached: Callable[[str], object] | None = None
+
+
+class _UncachedError(Exception):
+    """Numba was about to compile."""
 
 
 def kernel(function: Function) -> Function:
@@ -57,7 +62,56 @@ def compiled(function: Function) -> Function:
             _compiled[function] = numba.njit(cache=True, error_model="numpy")(function)
         finally:
             numba.config.CACHE_DIR = users_folder
-    return cast(Function, _compiled[function])
+    if _on_uncached is None:
+        return cast(Function, _compiled[function])
+    return cast(Function, _cached_or_interpreted(function))
+
+
+@contextlib.contextmanager
+def without_compiling(on_uncached: Callable[[str], object]) -> Iterator[None]:
+    """Kernels handed out in the block come from the cache, or else run interpreted.
+
+    Compiling one takes seconds, which a live node does not have. `on_uncached` gets its name.
+    """
+    global _on_uncached
+    _on_uncached = on_uncached
+    try:
+        yield
+    finally:
+        _on_uncached = None
+
+
+@functools.cache
+def _cached_or_interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    _refuse_compiling_on_request()
+    fastest = _compiled[function]
+
+    def call(*arguments: Any, **options: Any) -> Any:
+        nonlocal fastest
+        try:
+            return fastest(*arguments, **options)
+        except _UncachedError:
+            fastest = function
+            if _on_uncached is not None:
+                _on_uncached(f"{function.__module__}.{function.__name__}")
+            return function(*arguments, **options)
+
+    return call
+
+
+@functools.cache
+def _refuse_compiling_on_request() -> None:
+    events = importlib.import_module("numba.core.event")
+
+    class Refusal(events.Listener):  # type: ignore[name-defined,misc]
+        def on_start(self, event: Any) -> None:  # which a hit in the cache does not reach
+            if _on_uncached is not None:
+                raise _UncachedError
+
+        def on_end(self, event: Any) -> None:
+            pass
+
+    events.register("numba:compile", Refusal())
 
 
 @functools.cache

@@ -16,6 +16,8 @@ from isac_imu_fusion.core.errors import FusionError
 NODES = ("simulator", "frontend", "fusion", "markers")
 READY = "listening on"  # the fusion node and the front end log this once they have subscribed
 
+_SLOW = "is not in the cache and runs interpreted; run `isac-imu-fusion compile`"
+
 
 def on_stop_signal(action: Callable[[], object]) -> None:
     """Call this on Ctrl-C, SIGTERM and a closed terminal."""
@@ -37,14 +39,16 @@ def main(name: str, arguments: Sequence[str] | None = None) -> int:
     # The matrices are tiny: BLAS threads would only spin on the other nodes' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
+        from isac_imu_fusion.core.jit import without_compiling
         from isac_imu_fusion.nodes.base import ros_session, spin
 
         module = importlib.import_module(f"isac_imu_fusion.nodes.{name}")
         node_class = getattr(module, f"{name.capitalize()}Node")
-        node_class.prepare()
-        stopped = watch_stop_signals()
-        with ros_session(sys.argv[1:] if arguments is None else arguments):
-            spin(node_class(), stopped)
+        with without_compiling(lambda kernel: print(f"{name}: {kernel} {_SLOW}", file=sys.stderr)):
+            node_class.prepare()
+            stopped = watch_stop_signals()
+            with ros_session(sys.argv[1:] if arguments is None else arguments):
+                spin(node_class(), stopped)
     except (FusionError, OSError) as error:
         print(f"{name}: {error}", file=sys.stderr)
         return 1

@@ -57,3 +57,20 @@ def test_another_processor_has_a_cache_of_its_own(own_cache, monkeypatch):
     monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
     folders.add(jit.cache_folder.__wrapped__())
     assert len(folders) == 3
+
+
+def tripled(number):
+    return 3 * number
+
+
+def test_a_live_node_uses_what_is_cached_and_compiles_nothing(own_cache):
+    assert jit.compiled(tripled)(1.0) == 3.0
+    del jit._compiled[tripled]  # as in a new process
+    uncached = []
+    with jit.without_compiling(uncached.append):
+        live = jit.compiled(tripled)
+        assert live(2.0) == 6.0 and not uncached
+        assert live(2) == 6 and live(2j) == 6j
+    assert uncached == [f"{__name__}.tripled"]
+    assert len(list(jit.cache_folder().rglob("*tripled*.nbc"))) == 1
+    assert jit.compiled(tripled)(2) == 6
