@@ -12,13 +12,14 @@ class FrontendSettings(Group):
     method: str = setting(
         "joint",
         "",
-        "Fit the paths' amplitudes jointly, or pick the impulse response's peaks as in the paper.",
+        "Fit clusters in delay and Doppler, or pick the impulse response's peaks as in the paper.",
         choices=("joint", "peaks"),
     )
     block: float = setting(
         0.025,
         "s",
-        "Delays are fitted over blocks this long; no path depends on a frame beyond its block.",
+        "A moving TX's paths are fitted over blocks this long, or of 16 frames if that is longer; "
+        "none depends on a frame beyond its block.",
         low=1e-4,
         high=0.05,
     )
@@ -31,7 +32,8 @@ class FrontendSettings(Group):
     resolution: float = setting(
         0.3,
         "bins",
-        "Paths closer than this are flagged unresolved. A bin is one over the bandwidth.",
+        "Paths closer than this are flagged unresolved, unless Doppler tells them apart. "
+        "A bin is one over the bandwidth.",
         low=0.2,
         high=5.0,
     )

@@ -1,132 +1,109 @@
 """The subcarrier grid, and how a path of a given delay looks on it.
 
 Delays here are in bins of one over the bandwidth. Phases refer to the middle of the band, the one
-frequency at which an error of delay leaves a path's phase unchanged.
+frequency at which an error of delay leaves a path's phase unchanged. Samples are arrays of
+[frame, antenna, slot of the grid].
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
+from isac_imu_fusion.core.angles import TAU
+from isac_imu_fusion.core.arrays import Complexes, Floats, Ints
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.radio.ofdm import Samples, impulse_response, phasors
+from isac_imu_fusion.radio.ofdm import Samples, phasors
 
 MIN_SUBCARRIERS = 24
 MAX_SUBCARRIERS = 16_384
-_PIECE = 128_000  # values
+MAX_ANTENNAS = 8  # further ones are left out, which bounds the work
 _GROUPS = range(48, 23, -2)  # a phase ramp is the product of one across and one within groups
+_LOBE_DELAYS = np.linspace(0.0, 4.0, 41)
 
 
 class Shapes(NamedTuple):
-    """Unit paths on the grid, followed by their derivatives by the delay."""
+    """Unit paths exp(-2j pi delay position), followed by their derivatives by the delay."""
 
-    delays: Floats
-    rows: Samples  # [shape, subcarrier]
-    correlator: Samples  # [subcarrier, shape]; takes a lone path to its amplitude
+    rows: Samples  # [shape, slot]
+    correlator: Samples  # [slot, shape]; takes a lone path to its amplitude
     gram: Complexes  # the shapes' correlations with each other
-
-
-class Block(NamedTuple):
-    """Frames on the grid that are fitted together."""
-
-    samples: Samples  # [frame, subcarrier]
-    power: Floats  # [frame], the mean over the subcarriers
-    times: Floats  # [frame], s from the instant for which the tracks were predicted
-
-    def pick(self, frames: Ints) -> Block:
-        """Some of the frames."""
-        return Block(self.samples[frames], self.power[frames], self.times[frames])
 
 
 class Band:
     """Subcarriers in any order on a regular grid, which may have gaps."""
 
-    def __init__(self, frequencies: Floats, used: Bools) -> None:
-        chosen = np.flatnonzero(used)
-        self._columns = chosen[np.argsort(frequencies[chosen])]
+    def __init__(self, frequencies: Floats) -> None:
+        self._columns = np.argsort(frequencies)
         ordered = frequencies[self._columns]
         spacing = grid_spacing(ordered)
         self._slots = np.rint((ordered - ordered[0]) / spacing).astype(np.int64)
         self.count = len(ordered)
         self.span = int(self._slots[-1]) + 1  # also the delay, in bins, at which all repeats
         self.bandwidth = self.span * spacing
-        self.centre = float(ordered.mean())  # Hz from the carrier
-        self.response_size = 32 * scipy.fft.next_fast_len(-(-3 * self.span // 64), real=True)
-        self.response_step = self.span / self.response_size  # bins
-        self._plain = np.array_equal(self._columns, np.arange(len(used))) and self.span == len(used)
+        self.carrier_turn = TAU * float(ordered.mean()) / self.bandwidth  # rad a bin of delay
+        self.size = 32 * scipy.fft.next_fast_len(-(-3 * self.span // 64), real=True)
+        self.step = self.span / self.size  # bins between the taps of a response
         self._group = group = min(_GROUPS, key=lambda size: -self.span % size)
         width = -(-self.span // group) * group
-        self._position = ((np.arange(width) - self._slots.mean()) / self.span).astype(np.float32)
-        self._ramp_positions = np.append(np.arange(group) / self.span, self._position[::group])
-        self._weight = np.zeros(width, np.float32)
-        self._weight[self._slots] = 1.0
-        self._arranged = np.zeros((0, width), np.complex64)  # reused: fresh memory is slow
-        self._shapes: Shapes | None = None
+        self._plain = np.array_equal(self._columns, np.arange(width)) and self.span == width
+        self.position = ((np.arange(width) - self._slots.mean()) / self.span).astype(np.float32)
+        self._ramp_positions = np.append(np.arange(group) / self.span, self.position[::group])
+        self._flat = np.zeros(width, np.float32)
+        self._flat[self._slots] = 1.0 / self.count
+        hann = self._flat * np.sin(np.pi * (np.arange(width) + 0.5) / self.span) ** 2
+        self._hann = (hann / hann.sum()).astype(np.float32)
+        self.taper_loss = self.count * float(self._hann @ self._hann)  # of SNR, as a ratio
+        self._lobe = np.abs(np.exp(1j * TAU * np.outer(_LOBE_DELAYS, self.position)) @ self._hann)
 
     def arrange(self, channel: Complexes) -> Samples:
-        """Channel estimates on the grid, with zeros in its gaps; valid until the next call."""
-        if self._plain and self.span == len(self._weight):
-            return np.ascontiguousarray(channel, np.complex64)
-        if len(channel) > len(self._arranged):
-            self._arranged = np.zeros((len(channel), len(self._weight)), np.complex64)
-        arranged = self._arranged[: len(channel)]
+        """Channel estimates as samples, with zeros in the grid's gaps. It may be a view."""
+        frames = channel.reshape(*channel.shape[:2], -1)[:, :, :MAX_ANTENNAS].transpose(0, 2, 1)
         if self._plain:
-            arranged[:, : self.span] = channel
-        else:
-            arranged[:, self._slots] = channel[:, self._columns]
-        return arranged
+            return np.ascontiguousarray(frames, np.complex64)
+        samples = np.zeros((*frames.shape[:2], len(self._flat)), np.complex64)
+        samples[:, :, self._slots] = frames[:, :, self._columns]
+        return samples
 
-    def pieces(self, frames: int) -> Iterator[slice]:
-        """Runs of frames whose working arrays stay near a megabyte."""
-        length = max(4, _PIECE // len(self._weight))
-        return (slice(start, start + length) for start in range(0, frames, length))
+    def response(self, samples: Samples, *, tapered: bool) -> Samples:
+        """The impulse response, in which a path's peak is its amplitude, with or without Hann."""
+        padded = np.zeros((*samples.shape[:-1], self.size), np.complex64)
+        weights = self._hann if tapered else self._flat
+        np.multiply(samples[..., : self.span], weights[: self.span], out=padded[..., : self.span])
+        response: Samples = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
+        return response
 
-    def response(self, arranged: Samples) -> Samples:
-        """`count` times the impulse response, sampled every `response_step` bins."""
-        return impulse_response(arranged, self.response_size)
+    def centred(self, taps: Floats) -> Floats:
+        """The delays nearest to 0 that fall on these taps of a response."""
+        return np.subtract((taps + self.size / 2) % self.size, self.size / 2) * self.step
 
-    def near_response(self, aligned: Samples, before: int, after: int) -> Samples:
-        """So many samples of `response` around delay 0, for half the work where they are few.
+    def lobe(self, offsets: Floats) -> Floats:
+        """The magnitude of a unit path's tapered response, so many bins from its delay."""
+        magnitude: Floats = np.interp(np.abs(offsets), _LOBE_DELAYS, self._lobe, right=0.0)
+        return magnitude
 
-        Summing pairs of subcarriers attenuates the far delays that then alias, and the near ones
-        by under 1 dB.
-        """
-        size = self.response_size
-        if 8 * max(before, after) <= size:
-            aligned, size = aligned[:, ::2] + aligned[:, 1::2], size // 2
-        response = impulse_response(aligned, size)
-        return np.concatenate((response[:, -before:], response[:, : after + 1]), axis=1)
+    def taps(self, before: float, after: float) -> Ints:
+        """The indices into a response from so many bins before delay 0 to so many after it."""
+        first, last = math.ceil(before / self.step), math.ceil(after / self.step)
+        return np.arange(-first, min(last + 1, self.size - first), dtype=np.int64)
 
-    def advanced(self, arranged: Samples, timing: Floats) -> Iterator[tuple[slice, Samples]]:
-        """The pieces, with each frame made earlier by its own number of bins."""
+    def advanced(self, samples: Samples, timing: Floats) -> Samples:
+        """Each frame made earlier by its own number of bins."""
         turns = timing[:, None] * self._ramp_positions
         factors = phasors((turns - np.rint(turns)).astype(np.float32))
-        for piece in self.pieces(len(arranged)):
-            ramp = factors[piece, self._group :, None] * factors[piece, None, : self._group]
-            aligned = ramp.reshape(len(ramp), -1)
-            aligned *= arranged[piece]
-            yield piece, aligned
+        ramp = factors[:, self._group :, None] * factors[:, None, : self._group]
+        return samples * ramp.reshape(len(ramp), 1, len(self._flat))
 
     def shapes(self, delays: Floats) -> Shapes:
-        """Those of paths at these delays. A block asks for the same ones twice."""
-        if self._shapes is None or not np.array_equal(self._shapes.delays, delays):
-            paths = phasors(-delays.astype(np.float32)[:, None] * self._position) * self._weight
-            rows = np.concatenate((paths, paths * (np.complex64(-2j * np.pi) * self._position)))
-            exact = rows.astype(np.complex128)  # close paths need the precision
-            gram = exact @ exact.conj().T / self.count
-            correlator = np.ascontiguousarray(rows.conj().T / self.count, np.complex64)
-            self._shapes = Shapes(delays.copy(), rows, correlator, gram)
-        return self._shapes
-
-    def correlate(self, arranged: Samples, timing: Floats, shapes: Shapes) -> Complexes:
-        """[frame, shape], after each frame has been advanced by its timing."""
-        parts = [piece @ shapes.correlator for _, piece in self.advanced(arranged, timing)]
-        return np.concatenate(parts, dtype=np.complex128)
+        """Those of paths at these delays."""
+        paths = phasors(-delays.astype(np.float32)[:, None] * self.position) * (self._flat > 0)
+        rows = np.concatenate((paths, paths * (np.complex64(-2j * np.pi) * self.position)))
+        exact = rows.astype(np.complex128)  # close paths need the precision
+        correlator = (rows.conj() * np.complex64(1.0 / self.count)).T
+        return Shapes(rows, correlator, exact @ exact.conj().T / self.count)
 
 
 def grid_spacing(ordered: Floats) -> float:

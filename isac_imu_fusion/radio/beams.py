@@ -1,78 +1,182 @@
-"""Beam reports matched with paths, by delay and by each path's recent angle."""
+"""Beam reports matched with paths by delay and direction. Those that agree are merged."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
+from isac_imu_fusion.core.angles import TAU, wrap
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.core.radio_settings import RadioSettings
-from isac_imu_fusion.radio.tracks import Tracks
+from isac_imu_fusion.core.records import PathKind
+from isac_imu_fusion.radio.paths import Paths
 
-_MEMORY = 0.1  # s, of a path's angle
-_ANGLE_LAG = 0.1  # rad by which a remembered angle may be out
-_DELAY_GATE = 4.0  # standard deviations
-_ANGLE_GATE = 5.0
-_HIDDEN_COST = 8.0  # a report is seldom of a path that its frame does not show
-_LEAST_SPREAD, _MOST_SPREAD = 0.15, 1.0  # bins
-_HIDING_DISTANCE = 0.3  # bins
-_HIDING_SHARE = 0.15  # of a track's reports; fewer may be outliers
+_SECTORS = 72
+_DIRECTIONS = np.arange(_SECTORS) * (TAU / _SECTORS)
+_MEMORY = 0.07  # s, of a path's histogram of directions
+_FORGET = 0.5  # s, after which an unseen path's direction is learnt anew
+_ANGLE_LAG = 0.07  # rad by which a remembered direction may be out
+_DELAY_GATE, _ANGLE_GATE = 4.0, 4.5  # standard deviations
+_LEAST_SPREAD, _MOST_SPREAD = 0.1, 1.0  # bins
+_HIDDEN_ODDS = 0.02  # a report is seldom of a path that its frame does not show
+_RIVAL = 0.6  # of the histogram's peak: with another as high, a path has no direction yet
+_STRAY_ODDS = 0.05  # of a report from another direction than the path's
+_NEIGHBOURS = np.arange(-2, 2)  # the paths, in order of delay, that a report is tried with
+_BIAS_REPORTS = 30.0  # merged rays bias an angle for long, which counts as so many reports' noise
+_WIDEST = 0.5  # rad
+
+
+class Angles(NamedTuple):
+    """[frame, path] tables in radians; NaN where there is no report, or the setting's noise."""
+
+    aod: Floats
+    elevation: Floats
+    aod_std: Floats
+    elevation_std: Floats
+
+
+class _Memory:
+    """What is known of one path's reports."""
+
+    def __init__(self) -> None:
+        self.histogram = np.zeros(_SECTORS)
+        self.direction = math.nan
+        self.scatter = np.zeros((2, 2))  # for AoD and elevation: squares within frames, and count
+        self.time = -math.inf
 
 
 class BeamMatcher:
-    """Gives each report to at most one path of its frame, and learns how noisy the delays are."""
+    """A path's direction is the mode of the recent reports at its delay."""
 
-    def __init__(self, radio: RadioSettings, counts: Counter[str]) -> None:
+    def __init__(self, radio: RadioSettings, bandwidth: float, counts: Counter[str]) -> None:
+        elevation_std = radio.aod_std if math.isnan(radio.elevation_std) else radio.elevation_std
+        self._noise = (radio.aod_std, elevation_std)
         self._angle_std = math.hypot(radio.aod_std, _ANGLE_LAG)
         self._los_at_zero = radio.aod_reference == "los"
         self._radians = math.radians(1.0) if radio.aod_unit == "deg" else 1.0
-        self._spread = 0.35  # bins
-        self._counts = counts
+        self._bandwidth, self._counts = bandwidth, counts
+        apart = wrap(_DIRECTIONS[:, None] - _DIRECTIONS) / self._angle_std
+        self._kernel = np.exp(-0.5 * apart**2)
+        self._beyond_peak = np.abs(apart) > 4.0
+        self._spread = 0.25  # bins, of a report's delay about its path's
+        self._memories: dict[int, _Memory] = {}
 
-    def attach(
-        self,
-        tracks: Tracks,
-        visible: Bools,
-        reports: tuple[Ints, Floats, Floats],
-        elapsed: float,
-    ) -> Floats:
-        """[frame, track] angles, NaN without a report. Reports are frames, bins and angles."""
-        frame, delay, aod = reports
-        memory = tracks.facts["aod"]
-        memory *= math.exp(-elapsed / _MEMORY)
-        angles = np.full(visible.shape, np.nan)
-        if not len(frame):
+    def attach(self, paths: Paths) -> Angles:
+        """Each report goes to at most one path of its frame."""
+        frames, sound = paths.block.frames, paths.block.sound
+        angles = Angles(*np.full((4, *paths.visible.shape), np.nan))
+        self._counts["beam_reports"] += len(frames.beam_frame)
+        if not len(frames.beam_frame) or not paths.visible.size:
             return angles
-        error = np.abs(delay[:, None] - tracks.delay)
-        cost = (error / self._spread) ** 2
-        cost[cost > _DELAY_GATE**2] = np.inf
-        cost += _HIDDEN_COST * ~visible[frame]
-        direction = np.exp(1j * self._radians * aod)
+        row = np.full(len(frames), -1)
+        row[sound] = np.arange(len(sound))
+        usable = np.flatnonzero(row[frames.beam_frame] >= 0)
+        frame, aod = row[frames.beam_frame[usable]], frames.beam_aod[usable] * self._radians
+        report, path, error = self._pairs(frames.beam_delay[usable] * self._bandwidth, paths)
+        frame, aod = frame[report], aod[report]
+        visible = paths.visible[frame, path]
+        near = np.exp(-0.5 * (error / self._spread) ** 2) * np.where(visible, 1.0, _HIDDEN_ODDS)
+
+        memories = self._recall(paths)
+        directions = np.array([memory.direction for memory in memories])
         if self._los_at_zero:
-            cost[:, 0] += self._angle_cost(direction)
-        # Angles are learnt from matches by delay alone, so that a wrong one cannot sustain itself.
-        report, track = _assign(cost, frame)
-        np.add.at(memory, track, direction[report])
-        self._learn_spread(error[report, track])
-        by_angle = self._angle_cost(direction[:, None] * memory.conj())
+            directions[paths.kinds == PathKind.LOS] = 0.0
+        # The floor lets delays overrule a wrong direction, so that it cannot sustain itself.
+        off = _wrapped(aod - directions[path]) / self._angle_std
+        odds = near * np.where(np.isnan(off), 0.3, np.exp(-0.5 * off**2) + _STRAY_ODDS)
+        share = odds / np.bincount(report, odds)[report]
+        directions = self._learn_directions(memories, path, aod, share * near)
         if self._los_at_zero:
-            by_angle[:, 0] = 0.0
-        total = cost + by_angle
-        cheapest = total[report].min(axis=1)
-        if len(report) < len(frame) or not (total[report, track] <= cheapest.clip(max=1e9)).all():
-            report, track = _assign(total, frame)
-        angles[frame[report], track] = aod[report]
-        self._counts["unmatched_beam_reports"] += len(frame) - len(report)
-        if len(report) < len(frame):
-            _note_crowding(tracks, np.delete(error, report, axis=0), track)
+            directions[paths.kinds == PathKind.LOS] = 0.0
+
+        turn = _wrapped(aod - directions[path])
+        with np.errstate(invalid="ignore"):
+            fit = near * np.exp(-0.125 * (turn / self._angle_std) ** 2)
+            fit = np.where(np.abs(turn) < _ANGLE_GATE * self._angle_std, fit, 0.0)
+        won = np.flatnonzero(_is_best(fit, report) & visible)
+        cell, weight = frame[won] * len(memories) + path[won], near[won]
+        elevation = frames.beam_elevation[usable[report[won]]] * self._radians
+        self._merge(0, cell, weight, turn[won], memories, angles)
+        angles.aod[:] = _wrapped(angles.aod + directions)
+        known = np.isfinite(elevation)
+        if known.any():
+            self._merge(1, cell[known], weight[known], elevation[known], memories, angles)
+        self._learn_spread(error[won][_is_best(weight, cell, ordered=False)])
         return angles
 
-    def _angle_cost(self, turn: Complexes) -> Floats:
-        # The small addition makes an empty memory agree with every angle.
-        cost = (np.angle(turn + 1e-9) / self._angle_std) ** 2
-        return np.where(cost < _ANGLE_GATE**2, cost, np.inf)
+    def _pairs(self, delays: Floats, paths: Paths) -> tuple[Ints, Ints, Floats]:
+        """Each report, in order, with each of the paths near its delay, and the distance."""
+        middle = paths.delay[len(paths.delay) // 2]
+        order = np.argsort(middle, kind="stable")
+        padded = np.concatenate(([-np.inf] * 2, middle[order], [np.inf] * 2))
+        places = padded.searchsorted(delays)[:, None] + _NEIGHBOURS
+        error = np.abs(padded[places] - delays[:, None])
+        near = error < _DELAY_GATE * self._spread
+        nearest = np.minimum(error[:, 1], error[:, 2])
+        self._counts["unmatched_beam_reports"] += int((nearest > 1.0 + self._spread).sum())
+        return np.nonzero(near)[0], order[places[near] - 2], error[near]
+
+    def _recall(self, paths: Paths) -> list[_Memory]:
+        now = float(paths.block.times[-1])
+        self._memories = {name: m for name, m in self._memories.items() if now - m.time < _FORGET}
+        memories = []
+        for name in paths.ids.tolist():
+            memory = self._memories.get(name) or self._memories.setdefault(name, _Memory())
+            memory.histogram *= math.exp(-max(now - memory.time, 0.0) / _MEMORY)
+            memory.time = now
+            memories.append(memory)
+        return memories
+
+    def _learn_directions(
+        self, memories: list[_Memory], path: Ints, aod: Floats, weight: Floats
+    ) -> Floats:
+        sector = np.rint(aod * (_SECTORS / TAU)).astype(np.int64) % _SECTORS
+        added = np.bincount(path * _SECTORS + sector, weight, len(memories) * _SECTORS)
+        histograms = added.reshape(-1, _SECTORS) + [memory.histogram for memory in memories]
+        density = histograms @ self._kernel
+        mode, peak = density.argmax(axis=1), density.max(axis=1)
+        clear = (density * self._beyond_peak[mode]).max(axis=1) < _RIVAL * peak
+        for memory, histogram, best, sure in zip(memories, histograms, mode, clear, strict=True):
+            memory.histogram = histogram
+            if sure:
+                memory.direction = float(_DIRECTIONS[best])
+        return np.array([memory.direction for memory in memories])
+
+    def _merge(
+        self,
+        axis: int,
+        cell: Ints,
+        weight: Floats,
+        values: Floats,
+        memories: list[_Memory],
+        angles: Angles,
+    ) -> None:
+        """Fill the AoDs (axis 0) or elevations (1) with weighted means, and state their noise."""
+        mean, std, noise = angles[axis], angles[2 + axis], self._noise[axis]
+
+        def total(terms: Floats | None) -> Floats:
+            return np.bincount(cell, terms, mean.size).reshape(mean.shape).astype(np.float64)
+
+        weights, count = total(weight), total(None)
+        with np.errstate(invalid="ignore"):
+            mean[:] = total(weight * values) / weights
+        if count.max() < 2 and not any(memory.scatter[axis, 1] for memory in memories):
+            return
+        squares = total(values**2) - total(values) ** 2 / np.maximum(count, 1.0)
+        added = np.column_stack((squares.sum(axis=0), np.maximum(count - 1.0, 0.0).sum(axis=0)))
+        bias = np.zeros(len(memories))
+        for index, memory in enumerate(memories):
+            memory.scatter[axis] = 0.7 * memory.scatter[axis] + added[index]
+            scatter, freedom = memory.scatter[axis]
+            if freedom > 5.0:
+                bias[index] = scatter / freedom - noise**2 * (1.0 + 3.0 / math.sqrt(freedom))
+        widened = np.sqrt(noise**2 + _BIAS_REPORTS * np.maximum(bias, 0.0))
+        std[:] = np.where(
+            (count > 0) & (bias > 0), np.minimum(widened, max(_WIDEST, noise)), np.nan
+        )
 
     def _learn_spread(self, errors: Floats) -> None:
         if len(errors):
@@ -81,32 +185,19 @@ class BeamMatcher:
             self._spread = min(max(self._spread, _LEAST_SPREAD), _MOST_SPREAD)
 
 
-def _note_crowding(tracks: Tracks, spare_errors: Floats, matched: Ints) -> None:
-    """Reports left over at a track's delay are of another path that lies hidden in it."""
-    spare = (spare_errors < _HIDING_DISTANCE).sum(axis=0)
-    own = np.bincount(matched, minlength=len(tracks))
-    tracks.note_crowded(spare >= np.maximum(_HIDING_SHARE * own, 3))
+def _wrapped(angles: Floats) -> Floats:
+    """As `wrap`, without its slow remainder."""
+    wrapped: Floats = angles - TAU * np.rint(angles / TAU)
+    return wrapped
 
 
-def _assign(cost: Floats, frame: Ints) -> tuple[Ints, Ints]:
-    """Reports and their tracks, cheapest first, with no track used twice in a frame."""
-    count = cost.shape[1]
-    track = cost.argmin(axis=1)
-    report = np.flatnonzero(np.isfinite(cost[np.arange(len(cost)), track]))
-    if np.bincount(frame[report] * count + track[report], minlength=1).max() <= 1:
-        return report, track[report]
-    taken = np.zeros((frame.max() + 1, count), bool)
-    given = np.full(len(cost), -1)
-    waiting = np.arange(len(cost))
-    while len(waiting):
-        offers = np.where(taken[frame[waiting]], np.inf, cost[waiting])
-        track = offers.argmin(axis=1)
-        price = offers[np.arange(len(waiting)), track]
-        order = np.argsort(price, kind="stable")[: np.isfinite(price).sum()]
-        waiting, track = waiting[order], track[order]
-        _, first = np.unique(frame[waiting] * count + track, return_index=True)
-        given[waiting[first]] = track[first]
-        taken[frame[waiting[first]], track[first]] = True
-        waiting = waiting[given[waiting] < 0]
-    report = np.flatnonzero(given >= 0)
-    return report, given[report]
+def _is_best(merit: Floats, group: Ints, *, ordered: bool = True) -> Bools:
+    """Whether each merit is positive and the largest of its group."""
+    if not len(merit):
+        return np.zeros(0, bool)
+    order = slice(None) if ordered else np.argsort(group, kind="stable")
+    starts = np.flatnonzero(np.diff(group[order], prepend=-1))
+    most = np.zeros(group.max() + 1)
+    most[group[order][starts]] = np.maximum.reduceat(merit[order], starts)
+    best: Bools = (merit == most[group]) & (merit > 0.0)
+    return best

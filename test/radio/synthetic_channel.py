@@ -120,11 +120,14 @@ def extract(channel, changes=None):
 
 
 class Score:
-    """Extracted rows beside the scene's. Each id stands for the ray nearest to it in delay."""
+    """Extracted rows beside the scene's. Each id stands for the ray nearest in delay and phase."""
 
     def __init__(self, scene, frames):
         frame = frames.frame_index
         distance = np.abs(frames.delay[:, None] - scene.delay[frame])
+        relative = frames.phase - frames.phase[frames.offsets[frame]]
+        slip = relative[:, None] - (scene.phase - scene.phase[:, :1])[frame]
+        distance += 1e-9 * (1.0 - np.cos(slip))
         ids, index = np.unique(frames.path_id, return_inverse=True)
         rays = np.array([distance[frames.path_id == i].mean(axis=0).argmin() for i in ids], int)
         self.ray_of = dict(zip(ids.tolist(), rays.tolist(), strict=True))
@@ -148,7 +151,7 @@ class Score:
         self.delay_error = table(frames.delay) - scene.delay
         self.flags = table(frames.flags)
         aod = table(frames.aod)
-        self.wrong_aods = (~np.isnan(aod) & ~(scene.reported & (aod == scene.aod))).sum()
+        self.wrong_aods = (~np.isnan(aod) & ~(scene.reported & np.isclose(aod, scene.aod))).sum()
         self.lost_aods = (np.isnan(aod) & scene.reported & self.found).sum()
 
 

@@ -4,7 +4,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 import pytest
-from synthetic_channel import NR_GRID, Scene, Score, extract
+from synthetic_channel import NR_GRID, Ray, Scene, Score, extract
 
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.records import Frames
@@ -79,7 +79,8 @@ def test_a_new_allocation_starts_new_ids(scene):
     assert not set(frames[:1200].path_id) & set(frames[1200:].path_id)
 
 
-def test_a_conjugated_channel_is_named(scene):
+def test_a_conjugated_channel_is_named():
+    scene = Scene([Ray(0.0, 1.0), Ray(3.3, 0.2, 4.0), Ray(9.1, 0.3, -3.0), Ray(25.0, 0.1, 1.0)])
     _, faults = run(replace(scene.channel, channel=scene.channel.channel.conj()))
     assert "conjugate" in faults["unmatched_beams"]
 

@@ -15,6 +15,7 @@ _FIRST_ACCELERATION = 3.0  # m/s^2
 _FIRST_JERK, _LEAST_JERK, _MOST_JERK = 5.0, 0.1, 100.0  # m/s^2/sqrt(s)
 _UNSEEN_ACCELERATION = 1.5  # m/s^2 that a target may have begun while it was not measured
 _RATE_MEMORY = 1.0  # s
+_LASTING_RATE = 1.0  # (m/s^2)^2: the change after which an unmeasured rate counts for nothing
 _WALK_TIME = 0.03  # s; the Doppler's own random walk is this times that of its rate
 _ADAPTATION = 0.15  # the step of ln(process noise) for each unit of NIS above or below 1
 
@@ -72,7 +73,9 @@ def read(belief: Belief, times: Floats, wavelength: float) -> tuple[Floats, Floa
     """The Doppler and its variance at times before or after the belief's."""
     lag = times - belief.time
     span = np.abs(lag)
-    lever = np.sign(lag) * _RATE_MEMORY * -np.expm1(-span / _RATE_MEMORY)
+    # A rate holds for a shorter while, the more it has been changing.
+    memory = min(_RATE_MEMORY, belief.reach + _LASTING_RATE / wavelength**2 / belief.density)
+    lever = np.sign(lag) * np.minimum(span, memory)
     (own, cross), (_, rate) = belief.covariance
     variance = own + 2.0 * cross * lever + rate * lever**2
     variance += belief.density * (span**3 / 3.0 + _WALK_TIME**2 * span)

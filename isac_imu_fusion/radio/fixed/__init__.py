@@ -1,0 +1,1 @@
+"""Paths seen from a transmitter that stands still: what moves against the static channel."""

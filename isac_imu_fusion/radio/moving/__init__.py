@@ -1,0 +1,1 @@
+"""Paths seen from a moving transmitter: clusters of rays, tracked in delay and Doppler."""

@@ -1,0 +1,173 @@
+"""Who is who from block to block: the tracks' updates, their ids and their ends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from isac_imu_fusion.core.angles import TAU
+from isac_imu_fusion.core.arrays import Bools, Floats
+from isac_imu_fusion.radio.moving.detection import leakage
+from isac_imu_fusion.radio.moving.fit import BlockFit
+from isac_imu_fusion.radio.moving.tracks import UNNAMED, Tracks, likeness
+from isac_imu_fusion.radio.spectra import folded, power
+
+_MEMORY = 0.05  # s, of a track's level and duty
+_SLOW_MEMORY = 0.2  # s, of its wander and fading
+_DELAY_GAIN, _SLIP_GAIN, _CHIRP_GAIN = 0.5, 0.05, 0.25
+_SEEN, _CLEAR = 10.0, 100.0  # a0's power over its variance
+_SAME = 0.8  # the correlation from which two tracks are one
+_COUPLED = 0.5
+_ALONE = 1.0  # bins
+_SWITCHING = 2.0  # s for which a path that has switched is expected to do so again
+_MAX_HIDDEN = 32
+_FAINT_TIMEOUT = 0.2  # s, for a track seen in under three blocks
+_RETURN_BINS = 0.3  # how far from its prediction a hidden track may come back
+_RETURN_SPEED, _RETURN_ACCELERATION = 0.4, 3.0  # m/s and m/s^2 of its length
+
+
+def corrections(fit: BlockFit) -> tuple[Floats, Floats, Floats]:
+    """What the fit says of each cluster: its errors of delay and Doppler, and its fading.
+
+    They are Re(b0 / a0), Im(a1 / a0) and Re(a1 / a0), damped where the cluster is in a fade.
+    """
+    a0, a1, _, b0, _ = fit.tones.coefficients
+    ratio = a0.conj() / (power(a0) + power(a1) / 3.0 + 0.02 * fit.tracks["level"] ** 2 + 1e-30)
+    slope = a1 * ratio / fit.tones.half
+    return (b0 * ratio).real.clip(-0.3, 0.3), slope.imag / TAU, slope.real
+
+
+def observed(fit: BlockFit) -> tuple[Floats, Floats]:
+    """Each cluster's level while it is on, and its duty."""
+    on = fit.on & fit.lit[:, None]
+    frames = on.sum(axis=0)
+    level = np.sqrt((power(fit.tone) * on).sum(axis=0) / np.maximum(frames, 1))
+    return np.minimum(level, fit.ceiling), frames / len(on)
+
+
+def settle_young(fit: BlockFit) -> Tracks:
+    """The tracks for another fit of the same block: only the new ones have moved."""
+    tracks = fit.tracks.copy()
+    young = tracks["blocks"] == 0
+    (delay, doppler, _), (level, duty) = corrections(fit), observed(fit)
+    tracks["delay"] += young * delay
+    tracks["doppler"] += young * doppler
+    tracks["level"][young], tracks["duty"][young] = level[young], duty[young]
+    tracks["flicker"], tracks["omitted"] = fit.flicker.T, fit.omitted
+    tracks["switching"][fit.switches] = _SWITCHING
+    return tracks
+
+
+class Roster:
+    """Updates the tracks from a block's fit, names the new ones, and remembers the hidden."""
+
+    def __init__(self, timeout: float, wavelength: float, bins_per_turn: float, ids: Iterator[int]):
+        self._timeout, self._wavelength, self._ids = timeout, wavelength, ids
+        self._bins_per_turn = bins_per_turn
+
+    def review(
+        self, fit: BlockFit, hidden: Tracks, period: float, weakest: float, limit: int
+    ) -> tuple[Tracks, Bools, Tracks]:
+        """The fit's tracks updated, which of them were seen, and those hidden from now on."""
+        duration = 2.0 * fit.tones.half + period
+        tracks, significance = _updated(fit, duration), significance_of(fit)
+        seen = distinct(fit, tracks, significance, period, weakest)
+        if seen.sum() > limit:
+            seen[np.where(seen & ~tracks["los"], tracks["level"], np.inf).argmin()] = False
+        tracks["blocks"] += 1
+        tracks["unseen"] = 0.0
+        lost = fit.tracks[~seen & ((fit.tracks["id"] != UNNAMED) | fit.tracks["los"])]
+        hidden = np.concatenate((hidden, lost))
+        ready = (
+            seen & (tracks["id"] == UNNAMED) & ((significance > _CLEAR) | (tracks["blocks"] > 2))
+        )
+        for new in np.flatnonzero(ready).tolist():
+            old = self._returning(tracks[new], hidden, period, duration)
+            if old is None:
+                tracks["id"][new] = next(self._ids)
+                continue
+            for name in ("id", "los", "slip", "switching", "wander", "fading"):
+                tracks[name][new] = hidden[name][old]
+            hidden = np.delete(hidden, old)
+        timeout = np.where(hidden["blocks"] < 3, min(_FAINT_TIMEOUT, self._timeout), self._timeout)
+        hidden = hidden[hidden["los"] | (hidden["unseen"] <= timeout)]
+        order = np.argsort(np.where(hidden["los"], -1.0, hidden["unseen"]), kind="stable")
+        return tracks, seen, hidden[order[:_MAX_HIDDEN]]
+
+    def _returning(
+        self, new: np.void, hidden: Tracks, period: float, duration: float
+    ) -> int | None:
+        """The hidden track that suits this new one in delay and Doppler."""
+        if not len(hidden):
+            return None
+        unseen = hidden["unseen"]
+        speed = _RETURN_SPEED + _RETURN_ACCELERATION * unseen
+        hertz = speed / self._wavelength + 0.5 / (duration * max(new["duty"], 0.01) ** 2)
+        bins = _RETURN_BINS + 0.5 * speed * unseen * self._bins_per_turn / self._wavelength
+        cost = ((new["delay"] - hidden["delay"]) / np.minimum(bins, 2.0)) ** 2
+        cost += (folded(new["doppler"] - hidden["doppler"], period) / hertz) ** 2
+        # A diffracted ray may linger where the LoS was, far weaker than it.
+        cost[hidden["los"] & (new["level"] < 0.1 * hidden["level"])] = np.inf
+        cost[hidden["id"] == UNNAMED] = np.inf
+        cost[hidden["los"]] *= 0.5
+        return int(cost.argmin()) if cost.min() < 1.0 else None
+
+
+def significance_of(fit: BlockFit) -> Floats:
+    """Each cluster's power over the variance of its amplitude, leaving out its own flicker."""
+    level, duty = observed(fit)
+    frames = np.maximum(duty * len(fit.on), 1.0)
+    variance = fit.variance / frames
+    delay = fit.tracks["delay"]
+    coupled = (np.abs(delay[:, None] - delay) < _ALONE).sum(axis=1) > 1
+    if coupled.any():
+        joint = fit.tones.amplitude_variance()
+        joint = np.maximum(joint - fit.flicker[0] / frames, 0.1 * joint)
+        variance = np.where(coupled & (duty > 0.5), joint, variance)
+    significance: Floats = level**2 / (variance + 1e-30)
+    return significance
+
+
+def distinct(
+    fit: BlockFit, tracks: Tracks, significance: Floats, period: float, weakest: float
+) -> Bools:
+    """Which clusters are there, and are neither the twin nor the artefact of another."""
+    duration = 2.0 * fit.tones.half + period
+    level, duty = observed(fit)
+    now = tracks.copy()
+    now["level"] = level
+    there = (duty > 0.0) & (level**2 > weakest)
+    there &= level**2 > 0.25 * leakage(now, now, period, duration)
+    alike = likeness(tracks, tracks, period, duration)
+    rank = level * np.where(tracks["id"] == UNNAMED, 1.0, 3.0) * np.where(tracks["los"], 3.0, 1.0)
+    rank = rank * (1.0 + 1e-9 * np.arange(len(rank)))
+    outranked = (rank > rank[:, None]) & there
+    # Either of two coupled clusters can stand in for the other, so the stronger one stays.
+    doubtful = significance < _SEEN
+    spared = ((alike > _COUPLED) & ~outranked & doubtful & there).sum(axis=1) > 1
+    spared &= ~((alike > _COUPLED) & outranked).any(axis=1)
+    seen: Bools = there & (~doubtful | spared) & ~((alike > _SAME) & outranked).any(axis=1)
+    return seen
+
+
+def _updated(fit: BlockFit, duration: float) -> Tracks:
+    """Alpha-beta filters of delay and Doppler, and running means of the rest."""
+    tracks = fit.tracks.copy()
+    (delay, doppler, fading), (level, duty) = corrections(fit), observed(fit)
+    first = 1.0 / (tracks["blocks"] + 1)
+    old = tracks["blocks"] >= 2
+    tracks["delay"] += np.maximum(first, _DELAY_GAIN) * delay
+    tracks["slip"] += old * _SLIP_GAIN * delay / max(duration, 0.01)
+    tracks["doppler"] += doppler
+    tracks["chirp"] += old * duty * _CHIRP_GAIN * doppler / max(duration, 0.01)
+    weight = np.maximum(first, -math.expm1(-duration / _MEMORY))
+    tracks["level"] += weight * (level - tracks["level"])
+    tracks["duty"] += weight * (duty - tracks["duty"])
+    weight = np.maximum(first, -math.expm1(-duration / _SLOW_MEMORY))
+    tracks["wander"] += weight * (delay**2 - tracks["wander"])
+    tracks["fading"] += weight * (fading**2 - tracks["fading"])
+    tracks["flicker"], tracks["omitted"] = fit.flicker.T, fit.omitted
+    tracks["switching"][fit.switches] = _SWITCHING
+    return tracks
