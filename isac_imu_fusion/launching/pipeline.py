@@ -100,6 +100,8 @@ class SimulatedRun:
     def recorded_topics(self) -> list[Topic]:
         """What a bag of the run holds. /clock is left to the player."""
         unsent = [] if self.radio == topics.CHANNEL else with_successors([topics.CHANNEL])
+        if self.scenario.extended_radio:  # a second copy of the channel would double the bag
+            unsent.append(topics.CHANNEL)
         return [topic for topic in topics.ALL if topic not in (topics.CLOCK, *unsent)]
 
     def awaited_recorder(self, name: str) -> list[str]:
