@@ -32,7 +32,7 @@ def intel(path):
 
 
 def nexmon(path, chip, bandwidth):
-    """Likewise, of one sender at one antenna. The guard and DC bins may stay in."""
+    """Likewise, of one sender at one antenna. All bins are kept, in their FFT order."""
     log = csiread.Nexmon(str(path), chip=chip, bw=bandwidth, if_report=False)
     log.read()
     if not log.count:
@@ -40,7 +40,7 @@ def nexmon(path, chip, bandwidth):
     keep = commonest(log.src_addr, log.core, log.spatial)
     seconds = log.sec + log.usec / (1e9 if log.nano else 1e6)
     count = log.csi.shape[1]
-    return seconds[keep], (np.arange(count) - count // 2) * SPACING, log.csi[keep]
+    return seconds[keep], np.fft.fftfreq(count) * count * SPACING, log.csi[keep]
 
 
 def main():
