@@ -2,7 +2,7 @@
 <!-- Truth is orange and estimates are blue. In a namespace, the launch files prefix the topics. -->
 <root>
   <tabbed_widget name="Main Window" parent="main_window">
-    <Tab tab_name="ISAC-IMU fusion" containers="1">
+    <Tab tab_name="Doppler and motion" containers="1">
       <Container>
         <DockSplitter orientation="|" count="2" sizes="0.6;0.4">
           <DockSplitter orientation="-" count="3" sizes="0.5;0.25;0.25">
@@ -65,6 +65,48 @@
         </DockSplitter>
       </Container>
     </Tab>
+    <Tab tab_name="Map and calibration" containers="1">
+      <Container>
+        <DockSplitter orientation="|" count="2" sizes="0.5;0.5">
+          <DockSplitter orientation="-" count="2" sizes="0.5;0.5">
+            <DockArea name="Range (m)">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/target_paths/target_range[0]" color="#1f6fd0"/>
+                <curve name="/target_paths/target_range[1]" color="#17a2a2"/>
+                <curve name="/target_paths/rx_range" color="#7a4fd0"/>
+              </plot>
+            </DockArea>
+            <DockArea name="Target speed (m/s)">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/target_paths/target_speed[0]" color="#1f6fd0"/>
+                <curve name="/target_paths/target_speed[1]" color="#17a2a2"/>
+              </plot>
+            </DockArea>
+          </DockSplitter>
+          <DockSplitter orientation="-" count="3" sizes="0.34;0.33;0.33">
+            <DockArea name="Antenna's place (m)">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/calibration/antenna_xyz[0]" color="#1f6fd0"/>
+                <curve name="/calibration/antenna_xyz[1]" color="#17a2a2"/>
+                <curve name="/calibration/antenna_xyz[2]" color="#7a4fd0"/>
+              </plot>
+            </DockArea>
+            <DockArea name="Boresight (rad)">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/calibration/boresight_rpy[0]" color="#1f6fd0"/>
+                <curve name="/calibration/boresight_rpy[1]" color="#17a2a2"/>
+                <curve name="/calibration/boresight_rpy[2]" color="#7a4fd0"/>
+              </plot>
+            </DockArea>
+            <DockArea name="IMU time offset (s)">
+              <plot mode="TimeSeries" style="Lines">
+                <curve name="/calibration/imu_time_offset" color="#1f6fd0"/>
+              </plot>
+            </DockArea>
+          </DockSplitter>
+        </DockSplitter>
+      </Container>
+    </Tab>
     <currentTabIndex index="0"/>
   </tabbed_widget>
   <use_relative_time_offset enabled="1"/>
@@ -76,7 +118,7 @@
       <max_array_size value="256"/>
       <boolean_strings_to_number value="true"/>
       <remove_suffix_from_strings value="true"/>
-      <selected_topics value="/doppler;/motion;/truth"/>
+      <selected_topics value="/calibration;/doppler;/motion;/target_paths;/truth"/>
     </plugin>
     <plugin ID="DataLoad ROS2 bags">
       <use_header_stamp value="true"/>
@@ -84,7 +126,7 @@
       <max_array_size value="256"/>
       <boolean_strings_to_number value="true"/>
       <remove_suffix_from_strings value="true"/>
-      <selected_topics value="/doppler;/motion;/truth"/>
+      <selected_topics value="/calibration;/doppler;/motion;/target_paths;/truth"/>
     </plugin>
   </Plugins>
   <previouslyLoaded_Streamer name="ROS2 Topic Subscriber"/>

@@ -9,9 +9,14 @@ from live import assert_same_estimates, counts_of, doppler_error, offline, value
 from rig import MS, START_NS, encoded, scene, shifted
 from std_srvs.srv import Trigger
 
+from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.core.settings import ESTIMATORS, Settings
 from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.poses import decode_pose, decode_vector
+from isac_imu_fusion.io.messages.scenes import decode_scene
 from isac_imu_fusion.io.messages.sensors import header_ns
+from isac_imu_fusion.simulation.scenario import load_scenario
+from isac_imu_fusion.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.ros
 
@@ -116,6 +121,48 @@ def test_odometry_follows_the_true_track_and_tf_says_the_same(rig):
     assert (transform.header, transform.child_frame_id) == (last.header, "base_link")
     assert transform.transform.translation.x == position.x
     assert transform.transform.rotation == last.pose.pose.orientation
+
+
+def test_the_map_and_the_twist_of_a_hand_held_device_agree_with_the_truth(rig):
+    simulator = Simulator(
+        load_scenario("handheld", {"duration": 2.0, "frame_period": 0.00025}), START_NS
+    )
+    chunk = simulator.step(4.0).between(START_NS - 10 * MS, simulator.now_ns)
+    imu_xyz = np.array([0.3, -0.2, 0.1])  # so the body frame is not the simulator's
+    values = {"output.publish_map_tf": True, "imu.mount_xyz": tuple(imu_xyz.tolist())}
+    values["radio.antenna_xyz"] = values["imu.mount_xyz"]
+    node = rig(simulator.fusion_settings(), values, (topics.PATHS_V2, *topics.FUSED[1:]))
+    node.run(chunk, radio=[topics.PATHS_V2])
+
+    def with_truth(topic):
+        message = node.heard[topic][-1]
+        row = np.searchsorted(chunk.truth.stamp_ns, header_ns(message))
+        return message, chunk.truth[min(row, len(chunk.truth) - 1) :][:1]
+
+    message, truth = with_truth(topics.TWIST_WITH_COVARIANCE)
+    twist, covariance = message.twist.twist, message.twist.covariance.reshape(6, 6)
+    at_imu = truth.antenna_velocity[0] @ truth.orientation[0]
+    error = decode_vector(twist.linear) - (at_imu - np.cross(truth.body_rates[0], imu_xyz))
+    assert error @ np.linalg.solve(covariance[:3, :3], error) < 20.0
+    assert covariance.diagonal().max() < 0.05 and covariance[0, 2] != 0.0
+    np.testing.assert_allclose(decode_vector(twist.angular), truth.body_rates[0], atol=0.1)
+    odometry, truth = with_truth(topics.ODOMETRY)
+    up = decode_pose(odometry.pose.pose).orientation[2]
+    np.testing.assert_allclose(up, truth.orientation[0, 2], atol=0.05)
+
+    pose, truth = with_truth(topics.TX_POSE)
+    assert pose.header.frame_id == f"{node.namespace}/rx_map"
+    scene = decode_scene(pose, node.heard[topics.TARGETS][-1], node.heard[topics.REFLECTORS][-1])
+    assert scene.paths.kind.tolist().count(PathKind.TARGET) == 1 < len(scene.paths)
+    seen = (scene.paths.position[0] - scene.position) @ scene.orientation
+    true = (truth.target_xyz[0, 0] - truth.antenna_position[0]) @ truth.orientation[0]
+    spread = np.trace(scene.paths.position_covariance[0]) ** 0.5
+    assert np.linalg.norm(seen - true) < 3.0 * spread + 0.05 * np.linalg.norm(true)
+    (link,) = node.heard[topics.TF][-1].transforms
+    assert link.child_frame_id == pose.header.frame_id
+    rx = imu_xyz - scene.position @ scene.orientation
+    np.testing.assert_allclose(decode_vector(link.transform.translation), rx, atol=0.05)
+    np.testing.assert_allclose(node.heard[topics.CALIBRATION][-1].antenna_xyz, imu_xyz, atol=0.05)
 
 
 def test_reset_starts_the_filter_afresh_and_odometry_does_not_jump(rig):

@@ -30,6 +30,7 @@ DISPLAY_TYPES = {  # the stock displays that we use, and the message that each r
 LISTENED = (
     *(MARKERS, topics.ODOMETRY, topics.DOPPLER, topics.MOTION, topics.TRUTH),
     *(topics.TF, topics.TF_STATIC, topics.IMU, topics.PATHS, topics.TWIST),
+    *(topics.TARGET_PATHS, topics.CALIBRATION),
 )
 
 

@@ -126,6 +126,7 @@ def test_soundings_and_a_calibration_reach_the_front_end_and_no_frame_counts_twi
         radio.send(channel, sequence, extended=True)
     radio.finish(20)
     ours, expected = radio.paths(800), extracted(channel, values)
+    assert np.isfinite(ours.elevation).any()
     for name in ("stamp_ns", "path_id", "phase", "aod", "elevation", "aod_std"):
         np.testing.assert_allclose(getattr(ours, name), getattr(expected, name), atol=1e-4)
 
