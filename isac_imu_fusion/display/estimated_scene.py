@@ -29,7 +29,7 @@ from isac_imu_fusion.io.messages.poses import Placement
 
 _RAY_LENGTH = 25.0  # units, where the range is unknown
 _LIFT = 1.3  # units by which an estimated arrow floats above the true one
-_VAGUE = 0.3  # a point whose standard deviation exceeds this share of its range is a direction
+_VAGUE = 0.2  # a point whose standard deviation exceeds this share of its range is a direction
 _LOOKS: dict[int, tuple[str, Colour]] = {
     PathKind.LOS: ("RX", WHITE),
     PathKind.TARGET: ("target", TARGET),
@@ -58,8 +58,8 @@ def draw_map(drawing: Drawing, scene: SceneEstimate, frame: Placement, *, alone:
         """Draw a point with its ellipsoid, or else a ray towards it and give the ray's end."""
         distance = float(np.linalg.norm(at - tx))
         if np.trace(covariance) <= (_VAGUE * distance) ** 2:
-            drawing.box(layer, Placement(at), (0.8, 0.8, 0.8), colour)
-            drawing.ellipsoid("uncertainty", at, turn @ covariance @ turn.T, faded(colour, 0.3))
+            drawing.box(layer, Placement(at), (1.0, 1.0, 1.0), colour)
+            drawing.ellipsoid("uncertainty", at, turn @ covariance @ turn.T, faded(colour, 0.25))
             return None
         end: Floats = tx + (at - tx) * (_RAY_LENGTH * drawing.unit / max(distance, 1e-6))
         drawing.rays("directions", (tx, end), 0.1, faded(colour, 0.5))

@@ -44,10 +44,10 @@ _KEPT = {  # messages: estimates come a little after the truth, and the map afte
     **dict.fromkeys((topics.TX_POSE, topics.TARGETS, topics.REFLECTORS), 3),
 }
 _FRESH = 1.5  # s of measurement time by which a message may trail and still be drawn
-_STREET = 45.0  # m across a scene that is drawn at full size
+_STREET = 30.0  # m across a scene that is drawn at full size
 _FURTHEST_FOCUS = 20.0  # m from the transmitter, which thus stays in the picture
 _EASING = 0.15  # the share of the way to their new values that focus and size go in one drawing
-_CAPTION_RISE = 29.0  # units above the focus, on the screen
+_CAPTION_RISE = 28.0  # units above the focus, on the screen
 
 
 class SceneView:

@@ -27,6 +27,7 @@ ARROW_SECONDS = 2.0  # a velocity is drawn as the way covered in this long
 _ARROW, _CUBE, _SPHERE, _LINE_STRIP, _LINE_LIST, _SPHERE_LIST, _TEXT = 0, 1, 2, 4, 5, 7, 9
 _DELETE = 2
 _ELLIPSOID_95 = 2.795  # the root of the chi-squared quantile for three degrees of freedom
+_WALL_LENGTH = 20.0  # units
 _ORIGIN = Placement()
 
 
@@ -46,6 +47,7 @@ class Drawing:
         self.markers: dict[tuple[str, int], Fields] = {}
         self._counts: dict[str, int] = {}
         self._labels = LabelPlacer()
+        self._walls: dict[str, list[Placement]] = {}
 
     def box(self, layer: str, pose: Placement, size: Sequence[float], colour: Colour) -> None:
         """A box with these lengths along its axes."""
@@ -83,12 +85,17 @@ class Drawing:
             self._add(layer, _ARROW, colour, (size, 2.4 * size, 0.0), points=(at, at + vector))
 
     def wall(self, layer: str, at: Floats, normal: Floats, heights: Floats, colour: Colour) -> None:
-        """A stretch of upright wall through a point, between two heights."""
+        """A stretch of upright wall through a point, unless the layer has one there already."""
         across = np.array([normal[0], normal[1], 0.0]) / np.hypot(normal[0], normal[1])
+        for other in self._walls.setdefault(layer, []):
+            apart = np.abs((at - other.position) @ other.orientation)[:2] / self.unit
+            if (apart < (2.0, 0.5 * _WALL_LENGTH)).all():
+                return
         axes = np.column_stack((across, np.cross(UP, across), UP))
         centre = np.array([at[0], at[1], heights.mean()])
-        size = (0.2 * self.unit, 24.0 * self.unit, np.ptp(heights))
-        self._add(layer, _CUBE, colour, size, pose=Placement(centre, axes))
+        size = (0.2 * self.unit, _WALL_LENGTH * self.unit, np.ptp(heights))
+        self._walls[layer].append(Placement(centre, axes))
+        self._add(layer, _CUBE, colour, size, pose=self._walls[layer][-1])
 
     def label(self, at: Floats, text: str, colour: Colour = WHITE) -> None:
         """Text beside a point, clear of the text that has been drawn before."""

@@ -40,6 +40,11 @@ class Diagnostics:
         self._since: dict[str, float] = {}
         self._logged: set[str] = set()
 
+    def look(self) -> None:
+        """Note that the inputs are about to be read."""
+        for watch in self._watches.values():
+            watch.look()
+
     def see(self, estimates: Estimates) -> None:
         """Note estimates that have just been published."""
         self._status, self._nis = Status(estimates.status[-1]), float(estimates.nis[-1])

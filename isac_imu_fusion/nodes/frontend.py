@@ -25,6 +25,7 @@ from isac_imu_fusion.radio.frontend import FrontEnd, describe_faults
 
 _DIAGNOSTICS_PERIOD = 1.0  # s
 _LOGGED_SILENCE = 4.0  # s; a shorter one is usual while the other nodes start
+_OF_THE_WHOLE_RUN = {"no_beams"}  # one second may lack what the others have
 _PATH_TOPICS = radio_topics(topics.PATHS, extended=True)
 
 
@@ -50,6 +51,7 @@ class FrontendNode(SteppedNode):
     def step(self) -> None:
         if not self._audience.ready():
             return
+        self._watch.look()
         self._take()
         if self._watch.silent:
             self._publish(self._front_end.finish())
@@ -65,11 +67,7 @@ class FrontendNode(SteppedNode):
         """Publish /diagnostics now: all counts, and the faults since the last report."""
         counts = self._front_end.counts() + self._losses
         recent, self._reported = counts - self._reported, counts
-        counted = describe_faults(counts)  # these pass, while a finding about the radio stands
-        standing = {
-            key: text for key, text in self._front_end.faults().items() if key not in counted
-        }
-        problems = {**standing, **describe_faults(recent)}
+        problems = self._faults(counts, recent)
         if silence := self._watch.check()[0]:
             problems["silent"] = silence
         if recent["messages_malformed"]:
@@ -88,6 +86,13 @@ class FrontendNode(SteppedNode):
         status = status_entry(self, "paths", WARN if problems else OK, text, counts)
         header = encode_header(self.get_clock().now().nanoseconds, "")
         self._outlets.publish(topics.DIAGNOSTICS, {"header": header, "status": [status]})
+
+    def _faults(self, counts: Counter[str], recent: Counter[str]) -> dict[str, str]:
+        """A counted fault passes, while a finding about the radio stands."""
+        passing = describe_faults(counts).keys() - _OF_THE_WHOLE_RUN
+        standing = {k: text for k, text in self._front_end.faults().items() if k not in passing}
+        lately = describe_faults(recent)
+        return {**standing, **{k: text for k, text in lately.items() if k not in _OF_THE_WHOLE_RUN}}
 
     def _listen(self) -> None:
         self._inbox.open()

@@ -73,6 +73,7 @@ class FusionNode(SteppedNode):
     def step(self) -> None:
         if not self._audience.ready():
             return
+        self._diagnostics.look()
         self._unprocessed |= self._sensors.feed()
         busy = time.monotonic() - self._sensors.paths.heard_at < self._output.silence_timeout
         self.period = _BUSY_STEP if busy else _IDLE_STEP

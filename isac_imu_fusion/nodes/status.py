@@ -42,12 +42,16 @@ class TopicWatch:
     ) -> None:
         self._node, self._inbox, self._types, self._timeout = node, inbox, types, timeout
         self._count = 0
-        self._checked_at = time.monotonic()
+        self._checked_at = self._looked_at = time.monotonic()
+
+    def look(self) -> None:
+        """Call this before emptying the inbox: the time spent on its messages is no silence."""
+        self._looked_at = time.monotonic()
 
     @property
     def silent(self) -> bool:
-        """Whether nothing has come for longer than the timeout."""
-        return time.monotonic() - self._inbox.heard_at > self._timeout
+        """Whether, at the last look, nothing had come for longer than the timeout."""
+        return self._looked_at - self._inbox.heard_at > self._timeout
 
     @property
     def starting(self) -> bool:

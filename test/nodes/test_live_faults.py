@@ -92,6 +92,23 @@ def test_silence_is_reported_by_topic_name_with_the_likely_cause(rig):
     assert radio.message == f"/{node.namespace}/paths is silent, though it has a publisher"
 
 
+def test_a_slow_step_is_not_taken_for_silence(rig):
+    settings, chunk = scene()
+    node = rig(settings, {"output.silence_timeout": 0.01}, [topics.IMU])
+    node.outlets.publish(*next(entry for entry in encoded(chunk) if entry[0] == topics.IMU))
+    for publisher in node.node.publishers:
+        publisher.wait_for_all_acked()
+    node.fusion.step()
+    time.sleep(0.02)  # as if the step had gone on
+    node.fusion.report()
+
+    def with_the_sample():
+        statuses = (status for array in node.heard[topics.DIAGNOSTICS] for status in array.status)
+        return [status for status in statuses if values_of(status).get("messages") == "1"]
+
+    assert node.until(with_the_sample)[0].message == "ok"
+
+
 @pytest.mark.parametrize("clock", ["absent", "late and coarse"])
 def test_simulated_time_never_blocks(rig, clock):
     settings, chunk = scene()
