@@ -18,6 +18,7 @@ _OVER_LEAKAGE = 4.0
 _DECIDED = 16.0  # by which the rival direction's chi-squared must be worse
 _MODEL_ERROR = 0.001  # of a cosine, when two directions are compared
 _COHERENT = 0.5  # of the energy that other rays leave, as the variance of equally harmful noise
+_CROWDING = 0.06  # of a cosine: two paths at one delay and in one beam merge into one wave
 _PURE = 1e-3  # of a wave's energy, that other rays may leave beside it
 _SAME_DIRECTION = 0.95  # the cosine of 18 deg
 _SAME_POWER = 3.0  # the ratio within which a wave may be a path's
@@ -112,8 +113,10 @@ class SoundingAngles:
         chosen = wave, choice[paths, wave]
         if path_ids is not None:
             self._remember(path_ids[paths], waves.units[chosen])
+        crowding = _CROWDING**2 * ~is_alone[paths, :, None] * np.eye(waves.cosines.shape[2])
+        covariance = waves.covariance[chosen] + crowding
         angles[:, paths] = self._directions.angles(
-            waves.cosines[chosen], waves.covariance[chosen], waves.pure[wave]
+            waves.cosines[chosen], covariance, waves.pure[wave]
         )
         angles[np.tile(angles[2:] > _WIDEST_STD, (2, 1))] = np.nan
         return angles
