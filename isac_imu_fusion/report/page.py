@@ -241,6 +241,8 @@ def _picture_note(run: Run) -> str:
 
 def _doppler_note(run: Run) -> str:
     notes = []
+    if not run.main.frames_with_target:
+        notes.append("No target has a Doppler in this run. The fuse command says why.")
     if run.main.pairing.renamed_targets:
         notes.append("Tracks were matched to the true targets by Doppler.")
     if ids := [str(number) for number, ambiguous in run.main.ambiguous.items() if ambiguous]:
