@@ -64,9 +64,7 @@ class Run:
         extended = self.plan.scenario.extended_radio
         self.radio = topics.SUCCESSOR[self.plan.radio] if extended else self.plan.radio
         heard = [*watcher.TOPICS, *([self.radio] if tapped else [])]
-        self.nodes = self.plan.nodes(awaited(watcher.NAME, heard))
-        if not paced:
-            self.nodes["simulator"]["max_lead"] = 0.0
+        self.nodes = self.plan.nodes(awaited(watcher.NAME, heard), paced=paced)
         self.namespace = namespace
         self.children = Children()
         self.truths: list[Truth] = []

@@ -38,7 +38,7 @@ def _actions(given: dict[str, str]) -> list[object]:
     scenario = given.get("scenario", "default")
     run = SimulatedRun(scenario, overrides, options, settings_among(given))
 
-    shown = viewers(viewing, namespace, run.nodes()["fusion"])
+    shown = viewers(viewing, namespace, run.nodes()["fusion"], scene_scale=run.scenario.scene_scale)
     chain, listeners = [], awaited_viewers(bool(shown.windows))
     if recording.record:
         recorded = {topic.resolved(namespace): topic for topic in run.recorded_topics}

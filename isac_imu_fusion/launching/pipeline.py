@@ -25,6 +25,7 @@ from isac_imu_fusion.simulation.simulator import Simulator
 VIEWERS_READY = Topic("viewers_ready", "std_msgs/msg/Empty")
 
 _MAX_LEAD = 0.3  # s
+_PACED_MAX_WAIT = 60.0  # s; a simulator that waits for the nodes cannot overload them
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,6 @@ class SimulatedRun:
             **{name: flat[name] for name in overrides},
             "time_scale": options.time_scale,
             "publish_clock": self.simulated_time,
-            "max_lead": _MAX_LEAD + 1.0 / self.settings.output.rate,
         }
         if self.settings.output.publish_tf:
             self._simulator["truth_frame"] = f"{topics.BASE_FRAME}_truth"
@@ -111,16 +111,25 @@ class SimulatedRun:
         """
         return [*awaited(name, self.recorded_topics), f"{topics.IMU.name}<simulator"]
 
-    def nodes(self, listeners: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
-        """Each node's parameters. All of them wait for `listeners` (see `awaited`)."""
+    def nodes(
+        self, listeners: Sequence[str] = (), *, paced: bool = True
+    ) -> dict[str, dict[str, Any]]:
+        """Each node's parameters. All of them wait for `listeners` (see `awaited`).
+
+        Unless `paced`, the simulator keeps to the clock whether or not the other nodes keep up.
+        """
         fusion = {**changed_settings(self.settings), "use_sim_time": self.simulated_time}
+        simulator = dict(self._simulator)
+        if paced:
+            fusion.setdefault("output.max_wait", _PACED_MAX_WAIT)
+            simulator["max_lead"] = _MAX_LEAD + 1.0 / self.settings.output.rate
         wait_for = [*awaited("fusion", with_successors(topics.FUSED)), *listeners]
         names = ["fusion"]
         if self.radio == topics.CHANNEL:
             names.append("frontend")
             wait_for += awaited("frontend", with_successors([topics.CHANNEL]))
         nodes = {name: in_chain(name, fusion, listeners) for name in names}
-        return {**nodes, "simulator": {**self._simulator, "wait_for": ",".join(wait_for)}}
+        return {**nodes, "simulator": {**simulator, "wait_for": ",".join(wait_for)}}
 
 
 def run_name() -> str:

@@ -26,6 +26,7 @@ from isac_imu_fusion.launching.actions import PACKAGE, node, process, process_op
 # PlotJuggler takes its span from the preferences, whatever a layout says. Qt merges sections of
 # one name, and a key's last value counts.
 _PREFERENCES = b"\n[General]\nMainWindow.streamingBufferValue=30\n"
+_CLOSEST_ZOOM, _VIEW_MARGIN = 0.2, 1.5
 _WINDOW_SIZE = "1440x840"  # its own is too small for our plots' titles
 
 # PlotJuggler has no signal handler, so launch would report each Ctrl-C as a dead process. The shell
@@ -54,8 +55,13 @@ def viewers(
     namespace: str,
     parameters: Mapping[str, Any],
     remappings: Iterable[tuple[str, str]] = (),
+    *,
+    scene_scale: float = 1.0,
 ) -> Viewers:
-    """Those that are asked for. One that is not installed only gets a message."""
+    """Those that are asked for. One that is not installed only gets a message.
+
+    RViz's camera comes closer to a scene that is smaller than the usual one.
+    """
     found = Viewers()
 
     def installed(title: str, *packages: str) -> bool:
@@ -67,14 +73,21 @@ def viewers(
     if options.rviz:
         found.others.append(node("markers", namespace, parameters, remappings=remappings))
         if installed("RViz", "rviz2"):
-            found.windows["rviz2"] = _rviz(namespace, parameters.get("use_sim_time", False))
+            found.windows["rviz2"] = _rviz(
+                namespace, parameters.get("use_sim_time", False), scene_scale
+            )
     if options.plotjuggler and installed("PlotJuggler", "plotjuggler", "plotjuggler_ros"):
         found.windows["plotjuggler"] = _plotjuggler(namespace)
     return found
 
 
-def _rviz(namespace: str, use_sim_time: bool) -> Any:
+def _rviz(namespace: str, use_sim_time: bool, scene_scale: float) -> Any:
     view = _in_namespace(namespace, _config(f"{PACKAGE}.rviz"), "(?<=Target Frame: )")
+    if (zoom := max(_CLOSEST_ZOOM, _VIEW_MARGIN * scene_scale)) < 1.0:
+        first_distance = re.compile(r"(?m)^( +Distance: )([\d.]+)$")
+        text = first_distance.sub(lambda m: f"{m[1]}{zoom * float(m[2]):g}", view.read_text(), 1)
+        view = scratch() / f"close-{view.name}"
+        view.write_text(text)
     fixed_frame = f"{namespace}/{topics.VIEW_FRAME}".lstrip("/")
     return Node(
         package="rviz2",
