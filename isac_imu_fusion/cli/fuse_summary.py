@@ -67,18 +67,29 @@ def summary_lines(
     if health.resets and "restarts" not in health.warnings:
         yield "warning: estimation began afresh wherever the stamps jumped"
     if rows.dopplers:
+        if (
+            health.waiting_for
+            and (unusable := rows.statuses[Status.INITIALISING] / rows.rows) > 0.1
+        ):
+            yield (
+                f"warning: {unusable:.0%} of the estimates are not usable, and the run ended "
+                f"while waiting for {health.waiting_for}"
+            )
         yield from _alias_lines(rows)
     else:
         yield _why_no_doppler(stream, health, rows)
 
 
 def _calibration_lines(found: Calibration) -> Iterator[str]:
-    yield "calibration, as settings to write down (+- one standard deviation):"
-    angles = listed(found.boresight_rpy), listed(found.boresight_std)
-    yield f"  radio.antenna_rpy: {angles[0]}  # +- {angles[1]} rad"
-    places = listed(found.antenna_xyz, ".3f"), listed(found.antenna_std, ".3f")
-    yield f"  radio.antenna_xyz: {places[0]}  # +- {places[1]} m"
+    """Each value comes with its `_std` setting, without which it would pass for exact."""
+    turns, places = listed(found.boresight_std), listed(found.antenna_std, ".3f")
+    yield "calibration, as settings to write down:"
+    yield f"  radio.antenna_rpy: {listed(found.boresight_rpy)}  # +- {turns} rad"
+    yield f"  radio.antenna_rpy_std: {found.boresight_std[2]:.4f}"
+    yield f"  radio.antenna_xyz: {listed(found.antenna_xyz, '.3f')}  # +- {places} m"
+    yield f"  radio.antenna_xyz_std: {found.antenna_std.max():.3f}"
     yield f"  imu.time_offset: {found.time_offset:.4f}  # +- {found.time_offset_std:.4f} s"
+    yield f"  imu.time_offset_std: {found.time_offset_std:.4f}"
 
 
 def _alias_lines(rows: RowCounts) -> Iterator[str]:

@@ -17,6 +17,7 @@ from isac_imu_fusion.core.scene_estimate import SceneEstimate
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.estimators import needs_fix, stands_still
+from isac_imu_fusion.estimation.intake.disturbance import PERIOD_NS, DisturbanceWatch
 from isac_imu_fusion.estimation.interface import BodyImu, Estimator, Fix, Mapper
 from isac_imu_fusion.estimation.starter import blank_rows
 
@@ -32,7 +33,7 @@ _CLIPPED_SIGMAS = 2.0  # a Doppler this near its bound is moved onto it
 
 
 class Supervisor:
-    """An `Estimator` that starts the chosen one again whenever it fails.
+    """An `Estimator` that starts the chosen one again whenever it fails or the data was garbage.
 
     The frames that a failure costs get blank rows. `failure` says what the last one was.
     """
@@ -48,6 +49,8 @@ class Supervisor:
         self._max_doppler = 2.0 * settings.target.max_speed / settings.radio.wavelength
         self._inner: Estimator = make(settings, fix)
         self._counts: Counter[str] = Counter()
+        self._watch = DisturbanceWatch(settings, self._counts) if self._models_geometry else None
+        self._unwatched: list[BodyImu] = []
         self._imu: deque[BodyImu] = deque()  # what a new estimator would need
         self._new_imu: list[BodyImu] = []
         self._unanswered: deque[Ints] = deque()  # stamps of frames that have no row yet
@@ -61,9 +64,22 @@ class Supervisor:
         if len(samples):
             self._new_imu.append(samples)
             self._imu.append(samples)
+            self._unwatched.append(samples)
 
     def process(self, frames: Frames) -> Estimates:
         """Take the next frames, and give the estimates that have become final."""
+        restarts = self._watch.see(frames, self._unwatched) if self._watch else []
+        self._unwatched = []
+        if not restarts:
+            return self._process(frames)
+        parts = [self._process(frames[: restarts[0]])] if restarts[0] else []
+        for begin, end in pairwise([*restarts, len(frames)]):
+            parts.append(self.finish())
+            self._start_again(int(frames.stamp_ns[begin]), cold=True, lead_ns=PERIOD_NS)
+            parts.append(self._process(frames[begin:end]))
+        return Estimates.concatenate(parts)
+
+    def _process(self, frames: Frames) -> Estimates:
         first_ns = int(frames.stamp_ns[0])
         if self._first_ns is None:
             self._first_ns = self._fix_ns = first_ns
@@ -167,10 +183,10 @@ class Supervisor:
             return Estimates.concatenate([*parts, blank_rows(frames)])
         self._start_again(int(frames.stamp_ns[0]), cold=False)
         edges = [0, *(np.flatnonzero(np.diff(cells)) + 1).tolist(), len(frames)]
-        parts += [self.process(frames[begin:end]) for begin, end in pairwise(edges)]
+        parts += [self._process(frames[begin:end]) for begin, end in pairwise(edges)]
         return Estimates.concatenate(parts)
 
-    def _start_again(self, now_ns: int, *, cold: bool) -> None:
+    def _start_again(self, now_ns: int, *, cold: bool, lead_ns: int = _LEAD_NS) -> None:
         self._counts.update(self._inner.counts())
         fix = self._fix = None if cold else self._fix
         if fix is not None:
@@ -181,5 +197,5 @@ class Supervisor:
                 heading_std=min(fix.heading_std + _UNSEEN_YAW_RATE * age, math.pi),
             )
         self._inner = self._make(self._settings, fix)
-        recent = (samples[samples.stamp_ns >= now_ns - _LEAD_NS] for samples in self._imu)
+        recent = (samples[samples.stamp_ns >= now_ns - lead_ns] for samples in self._imu)
         self._new_imu = [samples for samples in recent if len(samples)]

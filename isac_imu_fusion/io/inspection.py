@@ -37,7 +37,7 @@ _LEAST_OVERLAP = 0.5
 # Where the stream's findings belong, of those that a sensor's first seconds cannot show.
 _OF_RADIO = ("radio_regridded", "radio_bunched", "no_los", "no_aod", "paths_unusable")
 _OF_BOTH = ("contradiction", "platform")
-_MENDED = ("boot_fix", "radio_jumps", "imu_jumps", "restarts")
+_MENDED = ("boot_fix", "radio_jumps", "imu_jumps", "restarts", "disturbance")
 
 
 @dataclass

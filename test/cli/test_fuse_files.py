@@ -12,6 +12,7 @@ from cli_runs import command, fuse, rewrite_rows, simulate, truth_of
 
 from isac_imu_fusion.cli.main import COMMANDS
 from isac_imu_fusion.core.settings import ESTIMATORS
+from isac_imu_fusion.io.params import load_settings
 
 
 @pytest.fixture(scope="module")
@@ -204,7 +205,11 @@ def test_a_name_that_promises_another_format_is_refused(run, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("change", "options", "why"),
     [
-        (lambda c: [*c[:4], "nan", *c[5:]], (), "no Doppler, since no path has an AoD"),
+        (
+            lambda c: [*c[:4], "nan", *c[5:]],
+            ("--set", "initial.speed=nan", "--set", "initial.heading=nan"),
+            "no Doppler, since no path has an AoD",
+        ),
         (lambda c: [*c[:2], c[2].replace("target", "static"), *c[3:]], (), "no path is a target"),
         (
             lambda c: [*c[:2], c[2].replace("target", "unknown"), 0.5, *c[4:]],
@@ -217,3 +222,13 @@ def test_a_run_without_doppler_says_why(run, output, tmp_path, capsys, change, o
     paths = rewrite_rows(run / "paths.csv", tmp_path / "paths.csv", change)
     assert np.isnan(fuse(output, *files(run, paths=paths), *options).doppler).all()
     assert why in capsys.readouterr().err
+
+
+def test_the_calibration_is_printed_as_a_parameter_file(run, output, tmp_path, capsys):
+    fuse(output, run)
+    lines = [line for line in capsys.readouterr().err.splitlines() if line.startswith("  ")]
+    (tmp_path / "found.yaml").write_text("\n".join(lines))
+    settings = load_settings(tmp_path / "found.yaml")
+    assert np.isfinite(settings.radio.antenna_xyz).all()
+    assert 0.02 < settings.radio.antenna_xyz_std < 1.0
+    assert abs(settings.imu.time_offset) < 3.0 * settings.imu.time_offset_std <= 0.06

@@ -1,4 +1,4 @@
-"""Estimators that fail, and data that is much rejected."""
+"""Estimators that fail, and data that is finite but hostile."""
 
 from dataclasses import replace
 
@@ -7,14 +7,17 @@ import pytest
 from stream_support import (
     MS,
     START,
+    assert_same,
     between,
+    checked,
     doppler_error,
     edited,
-    interpreted,  # noqa: F401
     joined,
+    live,
     offline,
     play,
     scene,
+    without,
 )
 
 from isac_imu_fusion.core.records import PathKind
@@ -93,3 +96,86 @@ def test_much_rejected_data_is_reported_while_it_lasts():
         said.append(stream.health().warnings.get("paths_unusable", ""))
     assert said[0].startswith("50% of the paths are unusable, mostly since a value is not finite")
     assert said[-1] == ""
+
+
+def test_after_garbage_the_filter_starts_afresh_at_the_same_frame_live_and_offline():
+    chunk, settings = scene("geometric", duration=1.0, visibility=1.0, gyro_model="physical")
+    hit = np.flatnonzero(np.isin(chunk.frames.frame_index, np.arange(350, 700)))
+    frames = edited(chunk.frames, "phase", hit, np.random.default_rng(0).uniform(-3, 3, len(hit)))
+    estimates, health = offline(settings, frames, chunk.imu)
+    assert_same(live(settings, frames, chunk.imu, tick_ns=7 * MS)[0], estimates)
+    assert health.counts["disturbance_restarts"] == 1
+    assert "all phases were random" in health.warnings["disturbance"]
+
+
+def test_a_short_shock_or_a_gap_restarts_nothing():
+    chunk, settings = scene("geometric", duration=1.0, gyro_model="physical")
+    imu = edited(chunk.imu, "accel", (slice(1300, 1310), 2), 90.0)
+    frames = without(chunk.frames, START + 405 * MS, START + 560 * MS)
+    assert checked(settings, frames, imu) == {}
+
+
+def hostile(random, frames, imu):
+    """Some of: random phases and angles, bursts of stamps, and violent motion."""
+    kinds = random.permutation(["phases", "angles", "stamps", "motion"])[: random.integers(1, 5)]
+    rows = len(frames.phase)
+    if "phases" in kinds:
+        hit = random.random(rows) < random.choice([0.2, 1.0])
+        frames = edited(frames, "phase", hit, random.uniform(-np.pi, np.pi, hit.sum()))
+    if "angles" in kinds:
+        frames = replace(
+            frames,
+            aod=random.uniform(-np.pi, np.pi, rows),
+            elevation=random.uniform(-np.pi / 2, np.pi / 2, rows),
+            delay=random.exponential(1e-7, rows),
+            amplitude=10.0 ** random.uniform(-2.0, 1.0, rows),
+        )
+    if "stamps" in kinds:
+        index, size = np.arange(len(frames)), random.integers(2, 30)
+        stamps = frames.stamp_ns[index // size * size] + index % size * random.choice([1, 10_000])
+        frames = replace(frames, stamp_ns=stamps)
+    if "motion" in kinds:
+        held = np.arange(len(imu)) // random.choice([1, 10, 100])
+        gyro, accel = (random.normal(0.0, size, (len(imu), 3))[held] for size in (20.0, 80.0))
+        imu = replace(imu, gyro=imu.gyro + gyro, accel=imu.accel + accel)
+    return frames, imu
+
+
+def run_through_hostile_data(seed, platform, estimator="geometric"):
+    """The estimates of 0.3 s of sound data, 0.4 s of hostile data and 2 s of sound data."""
+    changes = {"duration": 2.7, "visibility": 1.0, "scatterers": 3, "gyro_model": "physical"}
+    changes |= {"tx_speed": 0.0 if platform == "fixed" else 3.0, "target_speed": 3.0}
+    reference = "body" if platform == "free" else "los"
+    chunk, settings = scene(estimator, seed=seed, aod_reference=reference, **changes)
+    settings = settings.updated({"platform": platform, "target.max_speed": 8.0})
+    begin, end = START + 300 * MS, START + 700 * MS
+    sensors = chunk.frames, chunk.imu
+    spoiled = hostile(np.random.default_rng(seed), *(between(s, begin, end) for s in sensors))
+    stream = FusionStream(settings)
+    frames, imu = (
+        joined(between(sound, 0, begin), bad, between(sound, end, 2 * START))
+        for sound, bad in zip(sensors, spoiled, strict=True)
+    )
+    estimates = joined(play(stream, frames, imu, tick_ns=50 * MS), stream.finish())
+    return estimates, chunk.truth, settings, stream.health()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("seed", "platform", "estimator"),
+    [
+        *((seed, "vehicle", "geometric") for seed in range(3)),
+        (3, "free", "geometric"),
+        *((seed, "fixed", "geometric") for seed in (4, 5)),
+        (6, "vehicle", "isac_only"),
+    ],
+)
+def test_hostile_data_raises_nothing_and_sound_data_is_followed_again(seed, platform, estimator):
+    estimates, truth, settings, _ = run_through_hostile_data(seed, platform, estimator)
+    bound = 2.0 * settings.target.max_speed / settings.radio.wavelength
+    assert not (np.abs(estimates.doppler) > bound).any()
+    last = between(estimates, START + 2200 * MS, 2 * START)
+    last = last[last.target_id == 1]
+    true = np.interp(last.stamp_ns - START, truth.stamp_ns - START, truth.doppler[:, 0])
+    assert len(last) > 900
+    assert np.median(np.abs(last.doppler - true)) < 10.0 + 0.03 * np.abs(true).mean()

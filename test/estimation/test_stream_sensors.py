@@ -19,6 +19,7 @@ from stream_support import (
     scene,
 )
 
+from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.records import ImuSamples
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
@@ -79,6 +80,13 @@ def test_a_dead_or_stuck_sensor_is_named_and_not_used(sensor, axes, first, froze
     sound, _ = offline(settings, chunk.frames, chunk.imu)
     assert getattr(estimates, column)[-1] > 2.0 * getattr(sound, column)[-1]
     assert_same(live(settings, chunk.frames, imu, tick_ns=70 * MS)[0], estimates)
+
+
+def test_without_a_gyro_the_band_holds_the_truth():
+    chunk, settings = blind()
+    estimates, _ = offline(settings, chunk.frames, edited(chunk.imu, "gyro", EVERY, 0.0))
+    errors = np.abs(wrap(estimates.heading - chunk.truth.heading))
+    assert np.mean(errors < 2.0 * estimates.heading_std) > 0.8
 
 
 @pytest.mark.parametrize("kind", ["ideal", "planar", "resting", "coarse", "held", "alternating"])

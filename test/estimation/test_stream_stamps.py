@@ -118,9 +118,13 @@ def test_one_late_delivery_does_not_move_the_grid():
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("pattern", ["bursts", "jitter", "loss"])
+@pytest.mark.parametrize("pattern", ["bursts", "jitter", "loss", "both"])
 def test_a_radio_that_truly_measures_unevenly_keeps_its_stamps(seed, pattern):
-    changes = {"jitter": {"frame_jitter": 0.9}, "loss": {"frame_loss": 0.4}}.get(pattern, {})
+    changes = {
+        "jitter": {"frame_jitter": 0.9},
+        "loss": {"frame_loss": 0.4},
+        "both": {"frame_jitter": 0.1, "frame_loss": 0.03},
+    }.get(pattern, {})
     chunk, settings = scene(seed=seed, duration=0.6, frame_period=1e-4, **changes)
     frames = chunk.frames
     if pattern == "bursts":

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections import Counter
 
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.intake.checks import Findings
+from isac_imu_fusion.estimation.intake.disturbance import PERIOD_NS, SIGNS
 from isac_imu_fusion.estimation.intake.radio_checks import NO_AOD
 
 UNUSABLE_PATHS = ("paths_invalid", "paths_duplicate", "paths_over_limit", "paths_rival_los")
@@ -83,6 +85,18 @@ def from_shares(counts: Counter[str], *, ended: bool) -> Findings:
     return found
 
 
+def from_disturbances(counts: Counter[str]) -> Findings:
+    """What `DisturbanceWatch` has seen. Bunched stamps alone have their own findings."""
+    signs = {name: counts[name] for name in SIGNS if counts[name]}
+    restarts = counts["disturbance_restarts"]
+    if not restarts and not signs.keys() - {"disturbed_stamps"}:
+        return {}
+    seen = " and ".join(SIGNS[name] for name in signs) or "the data could not be followed"
+    after = f"; estimation began afresh {_times(restarts)}, once that had ended" if restarts else ""
+    seconds = max(signs.values(), default=1) * PERIOD_NS / NS_PER_S
+    return {"disturbance": f"for about {seconds:.1f} s, {seen}{after}"}
+
+
 def from_estimator(counts: Counter[str], settings: Settings, *, ended: bool) -> Findings:
     """What the estimator made of the data. These say what was seen, for want of a known cause."""
     found: Findings = {}
@@ -96,7 +110,7 @@ def from_estimator(counts: Counter[str], settings: Settings, *, ended: bool) -> 
         start = "initial.speed and initial.heading, " if settings.initial.given else ""
         found["contradiction"] = (
             f"the scatterers contradicted the TX's motion {_times(counts['motion_restarts'])}, and "
-            f"it was taken from them anew; the data does not show why. It rests on {start}"
+            f"it was taken from them anew. It rests on {start}"
             "radio.carrier_frequency, the stamps, and the sensors' signs and axes"
         )
     for count, what, noise in (

@@ -25,6 +25,7 @@ from isac_imu_fusion.estimation.intake.checks import (
 )
 from isac_imu_fusion.estimation.intake.count_checks import (
     from_absences,
+    from_disturbances,
     from_estimator,
     from_shares,
     from_totals,
@@ -189,10 +190,13 @@ class Monitor:
         lasting = ended or self._paired_time > _RECENT_NS
         causes = from_absences(counts, settings, lasting=lasting) | causes
         if not causes.keys() - _HARMLESS:
-            causes |= self.referee.findings()
+            causes |= from_disturbances(recent) or self.referee.findings()
         symptoms = from_estimator(recent, settings, ended=ended)
         if causes.keys() - _HARMLESS:
-            symptoms = {key: symptoms[key] for key in symptoms.keys() & _ALWAYS_SAID}
+            symptoms = {key: text for key, text in symptoms.items() if key in _ALWAYS_SAID}
+        elif symptoms and (hint := self.referee.hint()):
+            first = next(iter(symptoms))
+            symptoms[first] += f". {hint}"
         found = causes | symptoms | from_totals(counts, self.failure) | check_start(settings)
         if len(self._restarts) == self._restarts.maxlen and (
             self._paired_time - self._restarts[0] < _RECENT_NS

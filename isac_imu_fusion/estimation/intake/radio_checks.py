@@ -27,6 +27,7 @@ _SLOWEST_TX = 0.5  # m/s, which any moving platform reaches
 _MOST_ALIASES = 10.0
 _FULL_TURN = 2.0 * math.pi + 0.7  # with room for noise
 _LONG_LAG = 64  # sightings
+_MOST_AOD_VARIANCE = 1.0  # rad^2; angles that wander further are garbage, unwrapped
 _LEAST_AOD_ERROR = 0.005  # rad; a manoeuvre may bend the true AoD by less
 
 
@@ -113,7 +114,7 @@ def _check_reports(frames: Frames, settings: Settings) -> Findings:
                 "the elevations lie around 90 deg, as zenith angles do: give 90 deg less the "
                 "zenith angle, which is the angle above the array's xy plane"
             )
-    delays = np.abs(frames.delay[np.isfinite(frames.delay) & (frames.delay != 0.0)])
+    delays = np.abs(frames.delay[(np.abs(frames.delay) < 1e12) & (frames.delay != 0.0)])
     if len(delays) >= MIN_SAMPLES and (usual := float(np.median(delays))) > MAX_DELAY:
         findings["delay_unit"] = (
             f"the delays are about {usual:.3g} and are not used: give them in seconds after the LoS"
@@ -160,7 +161,9 @@ def _aod_correlation_time(frames: Frames, settings: Settings) -> float:
         return float(np.mean(bends[spans <= 1.5 * np.median(spans)] ** 2)) / 6.0
 
     quick, slow = variance(1), variance(_LONG_LAG)
-    if slow < max(4.0 * quick, (0.15 * radio.aod_std) ** 2, _LEAST_AOD_ERROR**2):
+    if slow > _MOST_AOD_VARIANCE or slow < max(
+        4.0 * quick, (0.15 * radio.aod_std) ** 2, _LEAST_AOD_ERROR**2
+    ):
         return 0.0
     # A Gauss-Markov error of variance s gives quick = 2/3 s T / tau.
     period = max(float(np.median(np.diff(time))), 0.0)

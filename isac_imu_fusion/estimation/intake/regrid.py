@@ -12,7 +12,7 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Ints
 from isac_imu_fusion.estimation.intake.checks import SENSOR_NAMES, Findings
 from isac_imu_fusion.estimation.intake.grid import Grid
-from isac_imu_fusion.estimation.intake.spacing import Spacing
+from isac_imu_fusion.estimation.intake.spacing import BURST_STEP_NS, Spacing
 from isac_imu_fusion.estimation.intake.timeline import Batch
 
 # Samples are judged in blocks, which end at the same sample however they were batched.
@@ -20,7 +20,6 @@ _BLOCK_NS, _BLOCK_FEWEST, _BLOCK_MOST = 250_000_000, 32, 4096
 _OPENING = 3  # samples, after which sound stamps flow without delay
 _FEW = 128  # samples, for which Python is quicker than NumPy
 _SUSPECT_STEP_NS = 100_000  # a faster radio or IMU is rare
-_BURST_STEP_NS = 30_000  # shorter than any packet or slot
 _REGULAR = 0.05  # the range of the steps over their mean
 _SAME_RATE = 0.02
 _MOST_TRUST = 8  # blocks; in one, a true burst's phases may wrap so as to look even
@@ -102,8 +101,8 @@ class Regridder(Generic[Batch]):
         self._block, self._size, self._holding = [], 0, False
         steps = np.diff(stamps)
         passed: list[Batch] = []
-        if len(steps) > _OPENING and steps.max() > 100 * _BURST_STEP_NS:
-            bunched = np.count_nonzero((steps >= 0) & (steps < _BURST_STEP_NS)) > 0.8 * len(steps)
+        if len(steps) > _OPENING and steps.max() > 100 * BURST_STEP_NS:
+            bunched = np.count_nonzero((steps >= 0) & (steps < BURST_STEP_NS)) > 0.8 * len(steps)
             self._bunched_blocks += int(bunched)
         if len(steps) > _OPENING and steps.min() >= 0 and 0 < steps.max() <= _BLOCK_NS:
             if np.ptp(steps) > _REGULAR * steps.mean():

@@ -7,6 +7,7 @@ truly measure in bursts, so uneven stamps alone prove nothing: the measurements 
 from __future__ import annotations
 
 import math
+from collections import Counter
 from enum import Enum, auto
 
 import numpy as np
@@ -17,9 +18,11 @@ from isac_imu_fusion.core.records import Frames, ImuSamples
 from isac_imu_fusion.estimation.intake.path_table import relative_phases
 from isac_imu_fusion.estimation.intake.screening import in_radians
 
+BURST_STEP_NS = 30_000  # shorter than any packet or slot
+
 _JUDGED_FRAMES = 1024
 _UNEVEN = 0.03  # a step that is this far from the mean is short or long
-_FEWEST_SHORT, _FEWEST_LONG = 4, 2
+_FEWEST_SHORT, _FEWEST_LONG, _MANY_LONG = 4, 2, 6
 _COHERENT = 0.7  # the length of the mean of unit phasors
 _IMU_BURST_STEP, _IMU_BURST_SHARE = 0.15, 0.3  # of the mean step, and of all steps
 
@@ -41,15 +44,20 @@ def radio_spacing(frames: Frames, radio: RadioSettings) -> Spacing:
     frames = in_radians(frames[first : first + _JUDGED_FRAMES], radio)
     steps = np.diff(frames.stamp_ns).astype(np.float64)
     short, long = steps < (1.0 - _UNEVEN) * steps.mean(), steps > (1.0 + _UNEVEN) * steps.mean()
-    verdicts = set()
+    verdicts: Counter[Spacing] = Counter()
     for advance in np.diff(relative_phases(frames), axis=0).T:
         quick, slow = short & np.isfinite(advance), long & np.isfinite(advance)
         if quick.sum() >= _FEWEST_SHORT and slow.any():
-            ratio = steps[slow].mean() / max(steps[quick].mean(), 1.0)
-            verdicts.add(_verdict(np.exp(1j * advance[quick]), np.exp(1j * advance[slow]), ratio))
-    if Spacing.AS_STAMPED in verdicts:
+            # The lower median, as the advances are judged by a median too.
+            ratio = np.sort(steps[slow])[(slow.sum() - 1) // 2] / max(steps[quick].mean(), 1.0)
+            verdicts[_verdict(np.exp(1j * advance[quick]), np.exp(1j * advance[slow]), ratio)] += 1
+    if verdicts[Spacing.AS_STAMPED]:
         return Spacing.AS_STAMPED
-    return Spacing.EVENLY if Spacing.EVENLY in verdicts else Spacing.UNDECIDED
+    if not verdicts[Spacing.EVENLY]:
+        return Spacing.UNDECIDED
+    # Over a few long steps, one path's phase may come round to the same advance by chance.
+    sure = verdicts[Spacing.EVENLY] > 1 or long.sum() >= _MANY_LONG
+    return Spacing.EVENLY if sure or steps[short].mean() < BURST_STEP_NS else Spacing.UNDECIDED
 
 
 def _verdict(quick: Complexes, slow: Complexes, ratio: float) -> Spacing:
@@ -66,7 +74,8 @@ def _verdict(quick: Complexes, slow: Complexes, ratio: float) -> Spacing:
     if excess > tolerance + 5.0 * error or abs(slow.mean()) < 0.6 * abs(mean):
         return Spacing.AS_STAMPED
     telling = min(advance, expected) > 7.0 * error
-    return Spacing.EVENLY if telling and excess < tolerance + 2.0 * error else Spacing.UNDECIDED
+    equal = excess < 0.4 * tolerance + 2.0 * error
+    return Spacing.EVENLY if telling and equal else Spacing.UNDECIDED
 
 
 def imu_spacing(samples: ImuSamples) -> Spacing:

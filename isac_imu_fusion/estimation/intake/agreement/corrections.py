@@ -12,6 +12,9 @@ from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.estimation.intake.checks import listed
 
+GYRO_SWAP = "gyro_swap"
+
+_RARE = 5.0
 _GYRO_FACTORS = (0.25, 0.5, 2.0, 4.0, 8.0)  # a driver that assumes the wrong range
 _CARRIER_FACTORS = [1.2**power for power in range(-16, 17) if abs(power) > 1]
 
@@ -27,12 +30,14 @@ class Correction:
     closing: float = 1.0  # multiplies the speeds that phases give
     aod: float = 1.0
     trusts_start: bool = True
+    rarity: float = 0.0  # in chi-square, so that an unusual mistake wins no tie
 
 
 def corrections(settings: Settings, mount: Floats) -> list[Correction]:
     """All that are tried. The first changes nothing, and on a vehicle the last doubts the start."""
     radio = settings.radio
     found = [Correction("none", ""), *_of_signs(settings, mount), *_of_mountings(settings, mount)]
+    found += _of_swaps(mount)
     for factor in _GYRO_FACTORS:
         scale = listed(np.array(settings.imu.gyro_scale) * factor, "g")
         advice = f"the gyro reads {1 / factor:g} times the truth (set imu.gyro_scale to {scale})"
@@ -96,9 +101,31 @@ def _of_signs(settings: Settings, mount: Floats) -> list[Correction]:
     return found
 
 
-def _of_mountings(settings: Settings, mount: Floats) -> list[Correction]:
-    """Every square turn of the sensor; on a vehicle gravity leaves only those about z."""
+def _of_swaps(mount: Floats) -> list[Correction]:
+    """Columns in another order, which no setting mends."""
     found = []
+    for first, second in itertools.combinations(range(3), 2):
+        order = [{first: second, second: first}.get(axis, axis) for axis in range(3)]
+        swap = mount @ np.eye(3)[order] @ mount.T
+        axes = f"{'xyz'[first]} and {'xyz'[second]} axes are swapped (put them in order)"
+        found.append(Correction(GYRO_SWAP, f"the gyro's {axes}", gyro=swap, rarity=_RARE))
+        if swap[2, 2] > 0.9:  # gravity would show the others
+            advice = f"the accelerometer's {axes}"
+            found.append(Correction("accel_swap", advice, accel=swap, rarity=_RARE))
+    return found
+
+
+def _of_mountings(settings: Settings, mount: Floats) -> list[Correction]:
+    """Every square turn of the sensor. On a vehicle gravity leaves only turns about z."""
+    found = []
+    for degrees in (45, 135, -135, -45) if settings.platform == "vehicle" else ():
+        cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+        turn = np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
+        advice = (
+            f"the IMU is turned by roughly {degrees} deg (set imu.mount_rpy, or TF, to about "
+            f"{_rpy(turn @ mount)})"
+        )
+        found.append(Correction("mount", advice, turn, turn, rarity=_RARE))
     for order in itertools.permutations(range(3)):
         for signs in itertools.product((1.0, -1.0), repeat=3):
             turn = np.eye(3)[list(order)] * signs

@@ -12,12 +12,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.arrays import Bools, Floats
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.estimation.intake.agreement.corrections import Correction
-from isac_imu_fusion.estimation.intake.agreement.radio_velocity import RadioVelocity
+from isac_imu_fusion.estimation.intake.agreement.radio_velocity import RadioVelocity, level_errors
 from isac_imu_fusion.estimation.intake.agreement.windows import (
     WINDOW,
     ImuWindows,
@@ -35,7 +34,8 @@ _BEARING_WALK = 0.01  # rad/sqrt(s)
 _SET_DRIFT = 0.15  # per second, of the lasting error of a radio velocity
 _FASTEST_PARALLAX = 1.0  # rad/s
 _ANY = 100.0  # for a value that is free
-_START_WINDOWS = 10  # the first radio velocity must come within these to judge the start
+_START_WINDOWS = 10  # a static path must show within these to judge the start
+_SLOWEST_START = 0.3  # m/s, added to the speed that scales the deviations
 
 
 class Misfit:
@@ -45,7 +45,7 @@ class Misfit:
         self, settings: Settings, corrections: Sequence[Correction], imu: ImuWindows, age: float
     ) -> None:
         """The windows begin `age` seconds after the first frame, and none lacks the IMU."""
-        self.cost, self.residuals = np.zeros(len(corrections)), 0
+        self.cost, self.residuals = np.array([c.rarity for c in corrections]), 0
         self._settings, self._measured = settings, imu
         self._gyro = imu.gyro @ np.array([c.gyro.T for c in corrections])
         self._accel = imu.accel @ np.array([c.accel.T for c in corrections])
@@ -102,8 +102,6 @@ class Misfit:
         may_reverse = ~self._trusts_start[:, 0] | (not self._from_start)
         self.cost += np.where(may_reverse, np.minimum(forwards, reverse), forwards)
         self._add_parallax(paths, velocity, speed, heading)
-        if self._from_start and (first := int(seen.argmax())) < _START_WINDOWS:
-            self._add_start(first, speed[:, first], heading[:, first], velocity)
 
     def _turning(self, radio_speed: Floats | None) -> Floats:
         """The centripetal acceleration is a_y = v w_z, with v from the start or the radio."""
@@ -173,21 +171,47 @@ class Misfit:
             self.cost += ((residual @ weight) * residual).sum(axis=1)
             self.residuals += int(seen.sum())
 
-    def _add_start(
-        self, window: int, speed: Floats, heading: Floats, velocity: RadioVelocity
-    ) -> None:
-        """The first radio velocity against `initial.*`, as a logarithm and an angle."""
-        start, time = self._settings.initial, float(self._time[window])
-        along, across = np.hypot(velocity.error[window], velocity.noise[window])
-        along, across = along / velocity.speed[window], across / velocity.speed[window]
-        expected = np.maximum(start.speed + integral(self._accel[..., 0])[:, window], 0.1)
-        turned = start.heading + integral(self._gyro[..., 2])[:, window]
-        speed_std = math.hypot(start.speed_std, self._accel_bias * time, 0.1) / expected
-        cost = np.log(speed / expected) ** 2 / (along**2 + speed_std**2)
-        drift = start.heading_std**2 + (_PARALLAX * time) ** 2 + speed_std**2
-        cost += wrap(heading - turned) ** 2 / (across**2 + drift)
+    def add_start(self, paths: PathWindows, velocity: RadioVelocity) -> None:
+        """A static path first closes at v (cos(a - h) - cos(h)), with v and h from `initial.*`."""
+        start, aod = self._settings.initial, paths.from_los(self._settings.radio)
+        seen = np.isfinite(aod + paths.closing) & (paths.static | velocity.used)
+        columns = np.flatnonzero(seen[:_START_WINDOWS].any(axis=0))
+        if not self._from_start or not len(columns):
+            return
+        rows = seen.argmax(axis=0)[columns]
+        time, level = self._time[rows], np.cos(np.nan_to_num(paths.elevation))
+        speed = start.speed + integral(self._accel[..., 0])[:, rows]
+        heading = start.heading + integral(self._gyro[..., 2])[:, rows]
+        bearing = self._aod * aod[rows, columns] - heading
+        course = level[rows, columns] * np.cos(bearing) - level[rows, 0] * np.cos(heading)
+        residual = self._closing * paths.closing[rows, columns] - speed * course
+
+        # The deviations are those at the uncorrected values, with a floor for other bearings.
+        speed, heading, bearing = np.abs(speed[0]) + _SLOWEST_START, heading[0], bearing[0]
+        measured = np.isfinite(paths.elevation)
+        own, los = level_errors(measured[rows, columns], measured[rows, 0])
+        turn = np.hypot(start.heading_std, _PARALLAX * time)
+        covariance = _spread(
+            speed * los * np.hypot(np.cos(heading), 0.3),
+            speed * turn * (np.sin(bearing) + np.sin(heading)),
+            np.hypot(start.speed_std, self._accel_bias * time) * course[0],
+        )
+        angles = paths.aod_variance[rows, columns] + own**2 + (0.5 * turn) ** 2
+        covariance += np.diag(paths.closing_variance[rows, columns] + speed**2 * angles)
+        cost = np.maximum(self._chi_square(residual, covariance), self._start_speed(velocity))
         # Doubting the start costs what a good one may, so that it does not win every tie.
-        self.cost += np.where(self._trusts_start[:, 0], cost, 4.0)
+        self.cost += np.where(self._trusts_start[:, 0], cost, 2.0 + len(columns))
+
+    def _start_speed(self, velocity: RadioVelocity) -> Floats:
+        """The first radio speed over the start's, as a logarithm: no height makes it a fifth."""
+        start, rows = self._settings.initial, np.flatnonzero(np.isfinite(velocity.speed))
+        if not len(rows) or (first := rows[0]) >= _START_WINDOWS:
+            return np.zeros(len(self.cost))
+        expected = np.maximum(start.speed + integral(self._accel[..., 0])[:, first], 0.1)
+        share = np.hypot(velocity.error[first, 0], velocity.noise[first]) / velocity.speed[first]
+        doubt = math.hypot(start.speed_std, self._accel_bias * self._time[first], 0.1) / expected
+        ratio = np.abs(self._closing[:, 0]) * velocity.speed[first] / expected
+        return np.asarray(np.log(ratio) ** 2 / (share**2 + doubt**2 + _SCALE**2))
 
     def _radio_covariance(self, velocity: RadioVelocity, axis: int) -> Floats:
         """That of the velocity's series along its own direction (0) or across it (1)."""

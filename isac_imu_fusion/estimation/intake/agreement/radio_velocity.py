@@ -98,6 +98,14 @@ def _fit(paths: PathWindows, aod: Floats, used: Bools) -> tuple[RadioVelocity, B
     ), agreeing & good
 
 
+def level_errors(path_measured: Bools, los_measured: Bools) -> tuple[Floats, Floats]:
+    """How far the cosines of paths' elevations are off, and the LoS's, by whether each is known."""
+    return (
+        np.where(path_measured, _MEASURED_ERROR, _UNSEEN_PATH_ERROR),
+        np.where(los_measured, _MEASURED_ERROR, _UNSEEN_LOS_ERROR),
+    )
+
+
 def _lasting_error(gain: Floats, bearing: Floats, heading: Floats, elevation: Floats) -> Floats:
     """[window, 2]: the share of the speed by which wrong directions move the fit along and across.
 
@@ -106,8 +114,8 @@ def _lasting_error(gain: Floats, bearing: Floats, heading: Floats, elevation: Fl
     cos, sin = np.cos(heading), np.sin(heading)
     gain = np.array([[cos, sin], [-sin, cos]]).transpose(2, 0, 1) @ gain
     measured = np.isfinite(elevation)
-    level = np.where(measured, _MEASURED_ERROR, _UNSEEN_PATH_ERROR)
+    level, los = level_errors(measured, measured[:, 0])
     own = (level * np.cos(bearing)) ** 2 + (_AZIMUTH_ERROR * np.sin(bearing)) ** 2
-    los = np.where(measured[:, 0], _MEASURED_ERROR, _UNSEEN_LOS_ERROR) * cos
+    los = los * cos
     variance = (gain**2 * own[:, None]).sum(axis=2) + (gain.sum(axis=2) * los[:, None]) ** 2
     return np.asarray(np.sqrt(variance + _AZIMUTH_ERROR**2))

@@ -13,6 +13,7 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S, SPEED_OF_LIGHT
 from isac_imu_fusion.estimation.intake.agreement.carriage import SLIDING, unlike_a_vehicle
 from isac_imu_fusion.estimation.intake.agreement.corrections import (
+    GYRO_SWAP,
     Correction,
     carrier_advice,
     corrections,
@@ -35,6 +36,7 @@ _TRIAL_NS = _WINDOWS * WINDOW_NS
 _FIRST_TRIALS, _THEN_EVERY = 3, 4  # which spans are tried; the rest cost nothing
 _THINNED_NS = 250_000_000  # of frames at a time, so that no call takes long
 _DECISIVE = 25.0  # the gain in chi-square that speaks for a correction
+_SUGGESTIVE = 8.0  # likewise, once the estimator has complained
 _REFUTING, _TIED = 12.0, 8.0  # the loss that speaks against it, and that against the best one
 _GOOD_FIT = 0.25  # chi-square a residual, where every deviation is a generous one
 _MOST_LEFT = {True: 0.25, False: 0.08}  # of the misfit, after a correction that fits well or not
@@ -47,6 +49,7 @@ class _Tally:
 
     votes: Counter[int] = field(default_factory=Counter)  # by correction
     ranking: list[int] = field(default_factory=list)  # those that the last decisive trial favoured
+    gains: Floats = field(default_factory=lambda: np.zeros(0))  # in chi-square, of recent trials
     delay_factor: float = 1.0  # the true speeds over the phases', by the delays
     not_a_vehicle: int = 0
     carriage: str = ""  # the last sign of that
@@ -113,20 +116,28 @@ class Referee:
     def findings(self) -> Findings:
         """What the trials so far have shown."""
         tally, settings = self._tally, self._settings
-        if tally.not_a_vehicle > 0 and tally.carriage != SLIDING:
+        favoured = [self._corrections[i] for i in tally.ranking if tally.votes[i] > 0]
+        swapped = bool(favoured) and favoured[0].kind == GYRO_SWAP  # which makes turns sway
+        if tally.not_a_vehicle and tally.carriage != SLIDING and not swapped:
             return {"platform": tally.carriage}
         if tally.delay_factor != 1.0:
             factor = tally.delay_factor
             advice = phase_advice(settings) if factor < 0.0 else carrier_advice(settings, factor)
             return {"contradiction": f"the phases contradict the delays, and agree if {advice}"}
-        favoured = [self._corrections[i] for i in tally.ranking if tally.votes[i] > 0]
-        advices = list({c.kind: c.advice for c in reversed(favoured)}.values())
-        if not (advices := [c.advice for c in favoured if c.advice in advices][:3]):
+        if not favoured:
             return {"platform": tally.carriage} if tally.not_a_vehicle else {}
         return {
             "contradiction": "the gyro, the accelerometer, the radio and the start do not all "
-            f"show the same motion. They agree if {', or if '.join(advices)}"
+            f"show the same motion. They agree if {_alternatives(favoured)}"
         }
+
+    def hint(self) -> str:
+        """What fits better than the data as it is, though not enough so to warn of on its own."""
+        gains = self._tally.gains
+        if not len(gains) or gains.max() < _SUGGESTIVE:
+            return ""
+        best = [i for i in np.argsort(-gains).tolist() if gains[i] > 0.75 * gains.max()]
+        return f"The sensors agree better if {_alternatives([self._corrections[i] for i in best])}"
 
     def _start_ns(self) -> int:
         return (self._origin_ns or 0) + self._span * _TRIAL_NS
@@ -160,6 +171,8 @@ class Referee:
         if vehicle:
             velocity = radio_velocity(paths, settings)
             misfit.add_vehicle(paths, velocity)
+            if unaliased(paths, settings):
+                misfit.add_start(paths, velocity)
             sign = unlike_a_vehicle(paths, imu, velocity, settings)
             tally.carriage = sign or tally.carriage
             tally.not_a_vehicle = max(
@@ -169,6 +182,9 @@ class Referee:
 
     def _vote(self, cost: Floats, residuals: int) -> None:
         best, votes = float(cost.min()), self._tally.votes
+        gains = np.clip(np.nan_to_num(cost[0] - cost), -_DECISIVE, 2.0 * _DECISIVE)
+        gains[(gains > 0.0) & (cost > 0.5 * cost[0])] = 0.0
+        self._tally.gains = gains + (0.7 * self._tally.gains if len(self._tally.gains) else 0.0)
         # If even the best fits poorly, the model may be at fault, as under a tall mast.
         fits = best < _GOOD_FIT * (residuals + 10)
         decisive = cost[0] - best > _DECISIVE and best < _MOST_LEFT[fits] * cost[0]
@@ -182,6 +198,14 @@ class Referee:
             votes[index] = max(-_MOST_VOTES, min(votes[index] + vote, _MOST_VOTES))
         if decisive:
             self._tally.ranking = favoured
+
+
+def _alternatives(ranked: list[Correction]) -> str:
+    """The advice of the first three kinds."""
+    best_of_kind: dict[str, str] = {}
+    for correction in ranked:
+        best_of_kind.setdefault(correction.kind, correction.advice)
+    return ", or if ".join(list(best_of_kind.values())[:3])
 
 
 def _delay_factor(paths: PathWindows) -> float:
