@@ -78,7 +78,8 @@ class Band:
 
     def centred(self, taps: Floats) -> Floats:
         """The delays nearest to 0 that fall on these taps of a response."""
-        return np.subtract((taps + self.size / 2) % self.size, self.size / 2) * self.step
+        delays: Floats = ((taps + self.size / 2) % self.size - self.size / 2) * self.step
+        return delays
 
     def lobe(self, offsets: Floats) -> Floats:
         """The magnitude of a unit path's tapered response, so many bins from its delay."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,9 @@ _RIVAL = 0.6  # of the histogram's peak: with another as high, a path has no dir
 _STRAY_ODDS = 0.05  # of a report from another direction than the path's
 _NEIGHBOURS = np.arange(-2, 2)  # the paths, in order of delay, that a report is tried with
 _BIAS_REPORTS = 30.0  # merged rays bias an angle for long, which counts as so many reports' noise
+_PASSING, _SILENCE = 0.25, 0.07  # s with reports, and then without
+_FEW_FRAMES = 10
+_MOST_RENAMED = 1000
 _WIDEST = 0.5  # rad
 
 
@@ -46,12 +50,16 @@ class _Memory:
         self.direction = math.nan
         self.scatter = np.zeros((2, 2))  # for AoD and elevation: squares within frames, and count
         self.time = -math.inf
+        self.first_angle, self.last_angle = math.inf, -math.inf  # s, when it was given one
+        self.unanswered = 0  # frames since, in which it was visible and others had reports
 
 
 class BeamMatcher:
     """A path's direction is the mode of the recent reports at its delay."""
 
-    def __init__(self, radio: RadioSettings, bandwidth: float, counts: Counter[str]) -> None:
+    def __init__(
+        self, radio: RadioSettings, bandwidth: float, ids: Iterator[int], counts: Counter[str]
+    ) -> None:
         elevation_std = radio.aod_std if math.isnan(radio.elevation_std) else radio.elevation_std
         self._noise = (radio.aod_std, elevation_std)
         self._angle_std = math.hypot(radio.aod_std, _ANGLE_LAG)
@@ -63,6 +71,8 @@ class BeamMatcher:
         self._beyond_peak = np.abs(apart) > 4.0
         self._spread = 0.25  # bins, of a report's delay about its path's
         self._memories: dict[int, _Memory] = {}
+        self._ids = ids
+        self._renamed: dict[int, int] = {}
 
     def attach(self, paths: Paths) -> Angles:
         """Each report goes to at most one path of its frame."""
@@ -104,8 +114,34 @@ class BeamMatcher:
         known = np.isfinite(elevation)
         if known.any():
             self._merge(1, cell[known], weight[known], elevation[known], memories, angles)
+        asked = np.flatnonzero(np.bincount(frame[won], minlength=1))
+        self._disown(paths, memories, angles, asked)
         self._learn_spread(error[won][_is_best(weight, cell, ordered=False)])
         return angles
+
+    def names(self, ids: Ints) -> Ints:
+        """The ids under which the extractor's paths go out."""
+        return np.array([self._renamed.get(name, name) for name in ids.tolist()], np.int64)
+
+    def _disown(self, paths: Paths, memories: list[_Memory], angles: Angles, asked: Ints) -> None:
+        """Rename a path whose reports soon stopped: they were of another that passed its delay."""
+        now = float(paths.block.times[-1])
+        los = int(paths.ids[0]) if paths.kinds[0] == PathKind.LOS else -1
+        answered = np.isfinite(angles.aod[asked]).sum(axis=0).tolist()
+        due = paths.visible[asked].sum(axis=0).tolist()
+        for name, memory, got, shown in zip(
+            paths.ids.tolist(), memories, answered, due, strict=True
+        ):
+            memory.unanswered = 0 if got else memory.unanswered + shown
+            if got:
+                memory.first_angle, memory.last_angle = min(memory.first_angle, now), now
+            brief = name != los and 0.0 <= memory.last_angle - memory.first_angle < _PASSING
+            if brief and now - memory.last_angle > _SILENCE and memory.unanswered >= _FEW_FRAMES:
+                self._renamed.pop(name, None)
+                self._renamed[name] = next(self._ids)
+                del self._memories[name]
+        while len(self._renamed) > _MOST_RENAMED:
+            del self._renamed[next(iter(self._renamed))]
 
     def _pairs(self, delays: Floats, paths: Paths) -> tuple[Ints, Ints, Floats]:
         """Each report, in order, with each of the paths near its delay, and the distance."""

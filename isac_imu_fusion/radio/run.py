@@ -56,7 +56,7 @@ class Run:
         self._band = Band(first.frequencies)
         kind = FixedExtractor if _is_fixed(settings) else MovingExtractor
         self._extractor: Extractor = kind(self._band, settings, ids, counts)
-        self._beams = BeamMatcher(settings.radio, self._band.bandwidth, counts)
+        self._beams = BeamMatcher(settings.radio, self._band.bandwidth, ids, counts)
         self._sounder = sounder
         self._scale = 0.0  # a power of 2 that keeps single precision in its range
 
@@ -135,7 +135,7 @@ class Run:
         return Frames.of(
             frames.stamp_ns,
             count,
-            path_id=paths.ids[path],
+            path_id=self._beams.names(paths.ids)[path],
             kind=paths.kinds[path],
             phase=np.angle(value),
             amplitude=np.maximum(np.abs(value), 1e-30) / (self._scale or 1.0),

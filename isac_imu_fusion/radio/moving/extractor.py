@@ -82,7 +82,7 @@ class MovingExtractor:
             tracks["signature"] = self._signatures(aligned, fit)
         self._tracks = tracks[seen]
         reported = block.frames.beam_delay * self._band.bandwidth
-        self._hidden, origin = self._los.review(self._tracks, hidden, reported)
+        self._hidden, origin = self._los.review(self._tracks, hidden, reported, period * len(times))
         astray = fit.lit.mean() < 0.5 and self._stands_out(coarse.profiles).mean() > 0.8
         self._blocks_astray = self._blocks_astray + 1 if astray else 0
 

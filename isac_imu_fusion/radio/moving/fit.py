@@ -36,7 +36,7 @@ class BlockFit:
 
         The tracks' Dopplers may be corrected, and the frames may be moved.
         """
-        self.tracks, self.noise = tracks, noise
+        self.tracks, self.times, self.noise = tracks, times, noise
         self._frames, self._count = frames, len(tracks)
         self.on, self.gain, self._weight = first_guess(frames, times, tracks, noise)
         self.tones = Tones(tracks, times, drift, noise)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -12,6 +13,8 @@ from isac_imu_fusion.radio.moving.tracks import UNNAMED, Tracks
 
 _WEAKEST = 10 ** (-16 / 20)  # of the strongest path; a fainter precursor needs reports behind it
 _WEAKEST_REPORTED = 0.03
+_SHADOWED = 0.12  # of its usual amplitude
+_LEVEL_MEMORY = 1.0  # s
 _SAME_PLACE = 0.45  # bins
 _REPORT_TOLERANCE = 0.6  # bins
 _REPORTS, _WITNESSES = 128, 10  # the most reports and tracks that are compared
@@ -28,8 +31,11 @@ class LosChoice:
         self._timeout, self._ids, self._counts = timeout, ids, counts
         self._reports = np.empty(0)
         self._doubts = 0
+        self._usual = self._lead = 0.0  # the LoS's amplitude, and that over the others'
 
-    def review(self, tracks: Tracks, hidden: Tracks, reported: Floats) -> tuple[Tracks, float]:
+    def review(
+        self, tracks: Tracks, hidden: Tracks, reported: Floats, duration: float
+    ) -> tuple[Tracks, float]:
         """Mark the LoS and count from it. Gives the hidden tracks and the origin's move in bins.
 
         `reported` holds the delays of the block's beam reports.
@@ -37,6 +43,7 @@ class LosChoice:
         fresh = len(reported) > 0
         if fresh:
             self._reports = reported[-_REPORTS:]
+        hidden = self._hide_if_shadowed(tracks, hidden, duration)
         named = np.flatnonzero(tracks["id"] != UNNAMED)
         if len(named):
             choice = self._choose(tracks[named], hidden[hidden["los"]], fresh)
@@ -52,6 +59,25 @@ class LosChoice:
             tracks[name] -= los[name][0]
             hidden[name] -= los[name][0]
         return hidden, float(los["delay"][0])
+
+    def _hide_if_shadowed(self, tracks: Tracks, hidden: Tracks, duration: float) -> Tracks:
+        """What is left of a blocked LoS comes round an edge, and is a path like any other."""
+        los = tracks[tracks["los"]]
+        if not len(los):
+            return hidden
+        level = float(los["level"][0])
+        if level > _SHADOWED * self._usual or self._all_fell(tracks, level):
+            weight = -math.expm1(-duration / _LEVEL_MEMORY) if self._usual else 1.0
+            self._usual += weight * (level - self._usual)
+            self._lead += weight * (level / (_others(tracks) + 0.01 * level + 1e-30) - self._lead)
+            return hidden
+        tracks["id"][tracks["los"]], tracks["los"] = next(self._ids), False
+        los["level"], los["chirp"] = self._usual, 0.0
+        return np.concatenate((los, hidden))
+
+    def _all_fell(self, tracks: Tracks, level: float) -> bool:
+        """Whether the LoS leads the other paths as it did, so that only the gain has fallen."""
+        return bool(level > _SHADOWED**0.5 * self._lead * _others(tracks))
 
     def _choose(self, tracks: Tracks, blocked: Tracks, fresh: bool) -> float | None:
         """The delay of a better LoS than the present one, if there is any."""
@@ -116,7 +142,7 @@ class LosChoice:
 
     def _appoint(self, tracks: Tracks, hidden: Tracks, named: Ints, delay: float) -> Tracks:
         """Only the paths whose kind changes get new ids."""
-        self._doubts = 0
+        self._doubts, self._usual = 0, 0.0
         before = np.concatenate((tracks[tracks["los"]], hidden[hidden["los"]]))
         if len(before) and before["delay"][0] - delay > _SAME_PLACE:
             self._counts["los_changes"] += 1
@@ -133,6 +159,10 @@ class LosChoice:
         unseen = tracks[[tracks["level"].argmax()]]
         unseen["id"], unseen["los"], unseen["delay"] = UNNAMED, True, delay
         return np.concatenate((unseen, hidden))
+
+
+def _others(tracks: Tracks) -> float:
+    return float(np.linalg.norm(tracks["level"][~tracks["los"]]))
 
 
 def _nearest(values: Floats, wanted: Floats) -> Floats:

@@ -130,4 +130,4 @@ class Profiles:
 
     def _around(self, frames: Ints | slice, centres: Ints, taps: Ints) -> NDArray[Any]:
         starts = self._band.size * np.arange(len(self.size))[frames, None]
-        return np.take(self.size, (centres[:, None] + taps) % self._band.size + starts)
+        return np.asarray(self.size.take((centres[:, None] + taps) % self._band.size + starts))

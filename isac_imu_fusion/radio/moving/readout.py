@@ -16,6 +16,7 @@ from isac_imu_fusion.radio.spectra import folded, frame_period, power
 
 _PLAIN_SNR = 8.0  # below it a frame's own phase slips too often, and the tone's is given
 _EARLIEST = -0.45  # bins; a path before the LoS is an artefact, or a late one folded back
+_WOBBLE_TIME = 0.04  # s for which a cluster's error of frequency is taken to last
 _WIDEST = 1.0  # rad^2
 _WANDER_BLOCKS = 8.0  # for which a cluster's error of delay lasts
 
@@ -57,6 +58,8 @@ def clusters(block: Block, band: Band, tracks: Tracks, read: Reading, resolution
     )
     # In a fade, or off beside an unsteady neighbour, a frame's phase is noise.
     variance = np.where(faint | (strength > 3.0 * own), variance / strength, np.nan)
+    # The white noise that leaves the slope of the phase as unsure as the cluster's fading does.
+    variance += tracks["fading"] * _WOBBLE_TIME**3 / (12.0 * period)
     return _paths(block, band, tracks, read, value * fit.gain[:, None], variance, unresolved)
 
 

@@ -15,11 +15,15 @@ from isac_imu_fusion.radio.moving.tracks import UNNAMED, Tracks, likeness
 from isac_imu_fusion.radio.spectra import folded, power
 
 _MEMORY = 0.05  # s, of a track's level and duty
-_SLOW_MEMORY = 0.2  # s, of its wander and fading
+_SLOW_MEMORY = 0.2  # s, of its wander
+_FADING_MEMORY = 0.5  # s
+_FASTEST_FADING = 10.0  # 1/s; a path that appears would otherwise be doubted for seconds
+_GAIN_STEP = 0.15  # from one frame to the next; beyond it the radio's gain is not steady
 _DELAY_GAIN, _SLIP_GAIN, _CHIRP_GAIN = 0.5, 0.05, 0.25
 _SEEN, _CLEAR = 10.0, 100.0  # a0's power over its variance
 _SAME = 0.8  # the correlation from which two tracks are one
-_COUPLED = 0.5
+_COUPLED, _BESIDE = 0.5, 0.1
+_PROBATION = 3  # blocks
 _ALONE = 1.0  # bins
 _SWITCHING = 2.0  # s for which a path that has switched is expected to do so again
 _MAX_HIDDEN = 32
@@ -80,9 +84,11 @@ class Roster:
         tracks["unseen"] = 0.0
         lost = fit.tracks[~seen & ((fit.tracks["id"] != UNNAMED) | fit.tracks["los"])]
         hidden = np.concatenate((hidden, lost))
-        ready = (
-            seen & (tracks["id"] == UNNAMED) & ((significance > _CLEAR) | (tracks["blocks"] > 2))
-        )
+        # Beside a stronger cluster, a new one may be a passing error of that one's model.
+        stronger = (tracks["level"] > tracks["level"][:, None]) & seen & (tracks["id"] != UNNAMED)
+        beside = ((likeness(tracks, tracks, period, duration) > _BESIDE) & stronger).any(axis=1)
+        clear = (significance > _CLEAR) & (~beside | (tracks["switching"] > 0.0))
+        ready = seen & (tracks["id"] == UNNAMED) & (clear | (tracks["blocks"] > _PROBATION))
         for new in np.flatnonzero(ready).tolist():
             old = self._returning(tracks[new], hidden, period, duration)
             if old is None:
@@ -152,6 +158,27 @@ def distinct(
     return seen
 
 
+def _fading(fit: BlockFit, slope: Floats, level: Floats, duty: Floats) -> Floats:
+    """The square of the slope of each log amplitude in 1/s, as far as it is beyond the noise.
+
+    Rays that beat move a cluster's log amplitude and its phase alike, so this is also the square
+    of the error of its angular frequency.
+    """
+    gain, times = np.log(np.abs(fit.gain[fit.lit])), fit.times[fit.lit]
+    if len(gain) > 3 and np.abs(np.diff(gain)).max() < _GAIN_STEP:
+        # A gain that changes smoothly is the fading of the cluster that it was taken from.
+        times = times - times.mean()
+        slope = slope + (times @ gain) / (times @ times + 1e-30)
+    noise = (fit.variance + fit.flicker[0] * (fit.omitted < 0.1 * fit.flicker[0])) / (
+        level**2 + 1e-30
+    )
+    noise *= 1.5 / (len(fit.on) * fit.tones.half**2 * np.maximum(duty, 0.01) ** 3)
+    beyond: Floats = (slope**2 - 9.0 * noise).clip(0.0, _FASTEST_FADING**2) * (
+        fit.tracks["switching"] <= 0.0
+    )
+    return beyond
+
+
 def _updated(fit: BlockFit, duration: float) -> Tracks:
     """Alpha-beta filters of delay and Doppler, and running means of the rest."""
     tracks = fit.tracks.copy()
@@ -167,7 +194,9 @@ def _updated(fit: BlockFit, duration: float) -> Tracks:
     tracks["duty"] += weight * (duty - tracks["duty"])
     weight = np.maximum(first, -math.expm1(-duration / _SLOW_MEMORY))
     tracks["wander"] += weight * (delay**2 - tracks["wander"])
-    tracks["fading"] += weight * (fading**2 - tracks["fading"])
+    # The slope passes through zero where the phase is furthest off, so its peaks are held.
+    held = tracks["fading"] * math.exp(-duration / _FADING_MEMORY)
+    tracks["fading"] = np.maximum(held, 0.5 * (held + _fading(fit, fading, level, duty)))
     tracks["flicker"], tracks["omitted"] = fit.flicker.T, fit.omitted
     tracks["switching"][fit.switches] = _SWITCHING
     return tracks
