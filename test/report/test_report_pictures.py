@@ -17,7 +17,7 @@ BODY, LIMB = 30.0, 55.0  # Hz; the limb is not tracked
 OWN_MOTION = np.array([20.0, -70.0, 110.0, 110.0])  # Hz, that a moving TX adds to each path
 
 
-def made(platform, *, batch=10_000, pause=0.0, keep=True):
+def made(platform, *, batch=10_000, pause=0.0, keep=True, antennas=1):
     """3 s at 400 Hz with jitter and lost packets, each frame with its own timing and gain."""
     rng = np.random.default_rng(0)
     t = (np.arange(1200) + rng.uniform(-0.2, 0.2, 1200))[rng.random(1200) > 0.05] / 400
@@ -27,7 +27,7 @@ def made(platform, *, batch=10_000, pause=0.0, keep=True):
     late = DELAYS + rng.uniform(0.0, 2e-7, (len(t), 1, 1))
     waves = SIZES * np.exp(1j * phase[:, None] - 2j * np.pi * FREQUENCIES[:, None] * late)
     channel = waves.sum(axis=2) + rng.normal(0.0, 0.01, (len(t), 64, 2)) @ [1, 1j]
-    channel *= rng.choice([1.0, 2.0], (len(t), 1))
+    channel = channel[:, :, None] * rng.choice([1.0, 2.0], (len(t), 1, antennas))
     channel[:, 32] = 50.0
     stamps = np.rint((t + 1.7e9) * 1e9).astype(np.int64)
     frames = ChannelFrames.of(stamps, FREQUENCIES, channel)
@@ -47,9 +47,9 @@ def made(platform, *, batch=10_000, pause=0.0, keep=True):
     return result, report
 
 
-@pytest.mark.parametrize("platform", ["fixed", "vehicle"])
-def test_the_spectrogram_is_that_of_a_fixed_tx(platform, tmp_path):
-    made(platform)[0].save(tmp_path / "saved.npz")
+@pytest.mark.parametrize(("platform", "antennas"), [("fixed", 1), ("fixed", 3), ("vehicle", 3)])
+def test_the_spectrogram_is_that_of_a_fixed_tx(platform, antennas, tmp_path):
+    made(platform, antennas=antennas)[0].save(tmp_path / "saved.npz")
     saved = np.load(tmp_path / "saved.npz")
     assert saved["window"] == 0.25
     np.testing.assert_allclose(saved["t"] - 1.7e9, 0.125 + 0.05 * np.arange(55), atol=0.004)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
@@ -26,6 +26,7 @@ _WINDOW_FRAMES = (16, 256)
 _SHORTEST_HOP = 0.016  # s
 _DELAY_POINTS = 72
 _LIKENESS = 0.8  # of the typical frame's; others come from another transmitter, or are damaged
+_STEPPED = 5.0  # the variance of the antennas' levels over that of their phases
 _LOS_BELOW_PEAK = 0.04  # of its power; the LoS is often 6 to 14 dB below the strongest path
 _TARGET_BINS = np.array([-1.0, 0.0, 1.0])  # around a target's delay, which hold its moving parts
 _LEAKING_BINS = 4.0
@@ -180,7 +181,7 @@ class Window:
         return _energy(self._tones(doppler) @ values.astype(np.complex64), axis=1)
 
 
-def _aligned_to_mean(channel: Samples, slots: Ints) -> tuple[Samples, NDArray[np.bool_]]:
+def _aligned_to_mean(channel: Samples, slots: Ints) -> tuple[Samples, Bools]:
     size = np.abs(channel).reshape(len(channel), -1)
     shape = size / (np.linalg.norm(size, axis=1, keepdims=True) + 1e-30)
     reference = channel[(shape @ shape.mean(axis=0)).argmax()]
@@ -188,7 +189,22 @@ def _aligned_to_mean(channel: Samples, slots: Ints) -> tuple[Samples, NDArray[np
         aligned, likeness = align(channel, reference, slots)
         sound = likeness > _LIKENESS * np.quantile(likeness, 0.6)
         reference = aligned[sound].sum(axis=0) / np.float32(max(sound.sum(), 1))
-    return aligned, sound
+    return _without_gain_steps(aligned, reference, sound), sound
+
+
+def _without_gain_steps(aligned: Samples, static: Samples, sound: Bools) -> Samples:
+    """Evens out the antennas' levels if each has its own gain control.
+
+    That moves an antenna's level and not its phase, where a target moves both alike.
+    """
+    if aligned.shape[2] == 1 or sound.sum() < FEWEST_FRAMES:
+        return aligned
+    gains = np.einsum("nka,ka->na", aligned, static.conj()) / (_energy(static, axis=0) + 1e-30)
+    gains = np.where(sound[:, None] & (gains != 0), gains, 1.0)
+    if np.log(np.abs(gains)).var(axis=0).sum() < _STEPPED * np.angle(gains).var(axis=0).sum():
+        return aligned
+    levelled: Samples = aligned / np.abs(gains).astype(np.float32)[:, None]
+    return levelled
 
 
 def _energy(values: NDArray[Any], axis: int | None = None) -> Floats:
