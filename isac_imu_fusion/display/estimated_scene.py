@@ -75,8 +75,9 @@ def draw_map(drawing: Drawing, scene: SceneEstimate, frame: Placement, *, alone:
         end = place(layer, at, paths.position_covariance[row], colour)
         if moving:
             drawing.label(at if end is None else end, f"target {paths.path_id[row]}", colour)
-        if moving and end is None:
-            way = ARROW_SECONDS * turn @ paths.velocity[row]
+        velocity = paths.velocity[row]
+        if end is None and np.trace(paths.velocity_covariance[row]) < velocity @ velocity:
+            way = ARROW_SECONDS * turn @ velocity
             drawing.arrow(layer, at + _LIFT * drawing.unit * UP, way, 0.4, colour)
         if alone and end is None:
             ends = (tx, at, at, rx) if moving else (tx, at)

@@ -32,9 +32,9 @@ class History:
             self._stamped.append((stamp_ns, message))
 
     @property
-    def newest_ns(self) -> int | None:
-        """The last message's stamp."""
-        return self._stamped[-1][0] if self._stamped else None
+    def newest(self) -> Any | None:
+        """The last message."""
+        return self._stamped[-1][1] if self._stamped else None
 
     def near(self, stamp_ns: int, seconds: float) -> Any | None:
         """The message closest to a stamp, if one lies within so many seconds."""

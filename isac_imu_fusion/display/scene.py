@@ -93,7 +93,7 @@ class SceneView:
         self._frame_picture(tx, truth, scene, map_frame)
 
         drawing = Drawing(self._view_frame if truth is None else self._parent, self._unit)
-        text = self._read_out(motion, scene) + ("\n(the data has stopped)" if ended else "")
+        text = self._read_out(scene) + ("\n(the data has stopped)" if ended else "")
         drawing.caption("read-out", self._focus + _CAPTION_RISE * self._unit * SCREEN[1], text)
         drawing.box("devices", self._body, (2.4, 1.5, 1.0), ESTIMATE)
         drawing.label(self._body.position, "TX")
@@ -135,7 +135,9 @@ class SceneView:
     def _instant(self) -> tuple[int, SceneEstimate | None]:
         """The latest map and its stamp; without a fresh one, the latest estimate's or input's."""
         sources = (topics.TRUTH, topics.PATHS, topics.MOTION)
-        stamps = [self.histories[topic].newest_ns for topic in sources]
+        stamps = [
+            header_ns(m) if (m := self.histories[topic].newest) else None for topic in sources
+        ]
         now_ns = next((stamp for stamp in stamps if stamp is not None), 0)
         if stamps[-1] is not None and abs(stamps[-1] - now_ns) <= to_ns(self._fresh):
             now_ns = stamps[-1]
@@ -210,11 +212,12 @@ class SceneView:
         axes = _yawed(rx_bearing) if self._aod_from_los else self._body.orientation
         draw_directions(drawing, frames, kinds, Placement(self._body.position, axes))
 
-    def _read_out(self, motion: Any | None, scene: SceneEstimate | None) -> str:
+    def _read_out(self, scene: SceneEstimate | None) -> str:
         """Of the last two frames, as the very last may not all be here; echoes are left out."""
-        history = self.histories[topics.DOPPLER]
-        newest_ns = self.histories[topics.MOTION].newest_ns or self._stamp_ns
-        messages = history.around(newest_ns, 0.1)
+        motions, messages = self.histories[topics.MOTION], []
+        motion = motions.newest if motions.near(self._stamp_ns, self._fresh) else None
+        if motion is not None:
+            messages = self.histories[topics.DOPPLER].around(header_ns(motion), 0.1)
         frames = list(dict.fromkeys(map(header_ns, messages)))[:2]
         latest = {m.target_id: m for m in reversed(messages) if header_ns(m) in frames}
         shown = sorted(latest if scene is None else set(latest) & set(scene.paths.path_id.tolist()))
