@@ -49,6 +49,8 @@ def test_a_bag_of_estimates_holds_them_at_the_output_rate(tmp_path, bag, expecte
     with BagReader(tmp_path / words[0]) as reader:
         estimates = Estimates.concatenate(list(bag_estimates(reader)))
         assert set(reader.topics) >= {"/doppler", "/motion", "/twist", "/twist_with_covariance"}
+        maps = [message for _, _, message in reader.messages(["/targets"])]
+    assert [message.header.frame_id for message in maps] == ["rx_map"] * 2  # after 0.1 and 0.2 s
     np.testing.assert_array_equal(estimates.stamp_ns, expected.stamp_ns[::80])
     np.testing.assert_allclose(estimates.doppler, expected.doppler[::80], rtol=0, atol=1e-9)
 
