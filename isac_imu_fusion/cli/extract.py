@@ -56,11 +56,16 @@ def run(args: argparse.Namespace) -> int:
             ids.update(frames.path_id.tolist())
         counts = front_end.counts()
         if not ids:
-            cause = front_end.faults().get("damaged", "no peak stands above the noise")
+            faults = front_end.faults()
+            causes = [faults[key] for key in ("damaged", "slow_frames") if key in faults]
+            cause = "; ".join([*log.notes.values(), *causes]) or "no peak stands above the noise"
             raise InputError(f"{args.channel}: no path was found: {cause}")
     lines = [
         f"{args.output}: {counts['paths']} rows of {len(ids)} paths in {counts['frames']} frames"
     ]
+    for name in ("subcarriers", "antennas"):
+        if count := counts[f"{name}_left_out"]:
+            lines.append(f"{name} left out as empty or junk: {count}")
     lines += [f"warning: {text}" for text in (*log.notes.values(), *front_end.faults().values())]
     print("\n".join(lines), file=sys.stderr)
     return 0

@@ -173,7 +173,7 @@ def test_a_constant_dc_subcarrier_is_left_out_without_a_warning(scene, tmp_path,
     channel = np.where(scene.frequencies == 0.0, 30.0, scene.arrays()["channel"])
     np.savez(tmp_path / "channel.npz", **{**scene.arrays(), "channel": channel})
     assert found(scene, extracted(tmp_path / "channel.npz")) == (4, 0)
-    assert "warning" not in capsys.readouterr().err
+    assert capsys.readouterr().err.splitlines()[1:] == ["subcarriers left out as empty or junk: 1"]
 
 
 def test_fft_order_is_named_and_gives_the_same_paths(scene, expected, tmp_path, capsys):
