@@ -269,9 +269,9 @@ class Inputs:
 
     def _extracted(self) -> Iterator[Frames]:
         from isac_imu_fusion.io.channels.calibration import read_calibration
-        from isac_imu_fusion.radio.frontend import FrontEnd
+        from isac_imu_fusion.io.channels.regridding import RegriddingFrontEnd
 
-        front_end = FrontEnd(self.settings, read_calibration(self.settings))
+        front_end = RegriddingFrontEnd(self.settings, read_calibration(self.settings))
         for batch in self.channel():
             if len(frames := front_end.process(batch)):
                 yield frames

@@ -18,9 +18,13 @@ from stream_support import (
     scene,
 )
 
+from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.records import Frames
+from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.estimation.dry_run import DryRun
+from isac_imu_fusion.io.channels.regridding import RegriddingFrontEnd
+from isac_imu_fusion.radio.frontend import FrontEnd
 
 US = 1000
 
@@ -167,3 +171,40 @@ def test_a_radio_that_keeps_restarting_is_reported():
     warnings = checked(settings, joined(*[chunk.frames] * 6), chunk.imu)
     assert "keeps starting afresh" in warnings["restarts"]
     assert "the radio's stamps jump back 5 times" in warnings["radio_jumps"]
+
+
+def walker_channel(time):
+    """A Wi-Fi channel with a static LoS and a path of 30 Hz, under a new clock phase a frame."""
+    random, frequencies = np.random.default_rng(0), np.arange(-28, 29) * 625e3
+    moving = 0.15 * np.exp(2j * np.pi * (30.0 * time[:, None] - 60e-9 * frequencies))
+    noise = random.normal(0.0, 0.01, (len(time), len(frequencies), 2)) @ [1.0, 1j]
+    channel = (1.0 + moving + noise) * np.exp(2j * np.pi * random.random((len(time), 1)))
+    return ChannelFrames.of(START + np.round(time * 1e9).astype(np.int64), frequencies, channel)
+
+
+def extracted(front_end, channel, size):
+    parts = [front_end.process(channel[at : at + size]) for at in range(0, len(channel), size)]
+    return joined(*parts, front_end.finish())
+
+
+def test_channel_estimates_go_back_on_their_grid_before_the_front_end():
+    settings = Settings().updated({"platform": "fixed", "radio.carrier_frequency": 5.24e9})
+    channel = bunched(walker_channel(np.arange(800) / 400), [8])
+    front_end = RegriddingFrontEnd(settings)
+    frames = extracted(front_end, channel, 800)
+    assert "bunched in bursts of 8" in front_end.faults()["radio_regridded"]
+    in_pieces = extracted(RegriddingFrontEnd(settings), channel, 7)
+    np.testing.assert_array_equal(in_pieces.stamp_ns, frames.stamp_ns)
+    np.testing.assert_allclose(in_pieces.phase, frames.phase, atol=1e-4)
+    assert np.nanmedian(offline(settings, frames, None)[0].doppler) == pytest.approx(30.0, abs=1.0)
+
+
+@pytest.mark.parametrize("step", [2.5e-3, 10e-6])
+def test_channel_estimates_with_true_stamps_pass_unchanged(step):
+    settings = Settings().updated({"platform": "fixed", "radio.carrier_frequency": 5.24e9})
+    channel = walker_channel(np.arange(400) // 4 * 0.01 + np.arange(400) % 4 * step)
+    front_end = RegriddingFrontEnd(settings)
+    frames, expected = (extracted(made, channel, 50) for made in (front_end, FrontEnd(settings)))
+    np.testing.assert_array_equal(frames.stamp_ns, expected.stamp_ns)
+    np.testing.assert_array_equal(frames.phase, expected.phase)
+    assert not {"radio_regridded", "radio_bunched"} & front_end.faults().keys()

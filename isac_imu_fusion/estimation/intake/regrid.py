@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Generic
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Ints
+from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
 from isac_imu_fusion.estimation.intake.checks import SENSOR_NAMES, Findings
 from isac_imu_fusion.estimation.intake.grid import Grid
-from isac_imu_fusion.estimation.intake.spacing import BURST_STEP_NS, Spacing
-from isac_imu_fusion.estimation.intake.timeline import Batch
+from isac_imu_fusion.estimation.intake.spacing import BURST_STEP_NS, Magnitudes, Spacing
+
+Batch = TypeVar("Batch", Frames, ImuSamples, Magnitudes, MagneticSamples, GnssVelocities)
 
 # Samples are judged in blocks, which end at the same sample however they were batched.
 _BLOCK_NS, _BLOCK_FEWEST, _BLOCK_MOST = 250_000_000, 32, 4096
@@ -101,8 +103,8 @@ class Regridder(Generic[Batch]):
         self._block, self._size, self._holding = [], 0, False
         steps = np.diff(stamps)
         passed: list[Batch] = []
-        if len(steps) > _OPENING and steps.max() > 100 * BURST_STEP_NS:
-            bunched = np.count_nonzero((steps >= 0) & (steps < BURST_STEP_NS)) > 0.8 * len(steps)
+        if len(steps) > _OPENING and steps.max() > 10 * BURST_STEP_NS:
+            bunched = np.count_nonzero((steps >= 0) & (steps < BURST_STEP_NS)) > 0.45 * len(steps)
             self._bunched_blocks += int(bunched)
         if len(steps) > _OPENING and steps.min() >= 0 and 0 < steps.max() <= _BLOCK_NS:
             if np.ptp(steps) > _REGULAR * steps.mean():
@@ -115,7 +117,8 @@ class Regridder(Generic[Batch]):
         """Take up or leave a grid, and give the samples that were waiting for the old one."""
         old = grid = self._grid
         if spacing is Spacing.AS_STAMPED:
-            self._trust, grid = min(self._trust + 1, _MOST_TRUST), None
+            self._trust = min(self._trust + 1, _MOST_TRUST)
+            grid = grid if self._trust == 1 else None  # one block does not overturn a grid
         elif spacing is Spacing.EVENLY and self._trust:
             self._trust -= 1
         elif spacing is Spacing.EVENLY and (new := Grid.fitted(stamps, from_start=held)):
@@ -154,7 +157,7 @@ def _opens_soundly(stamps: Ints) -> bool:
 
 def _described(stamps: Ints, grid: Grid) -> str:
     steps = np.diff(stamps)
-    rate = f"though they were measured evenly at {1e9 / grid.period:.4g} Hz"
+    rate = f"though they seem to have been measured evenly at {1e9 / grid.period:.4g} Hz"
     for digits in range(1, 6):
         resolution_ns = 10 ** (9 - digits)
         if resolution_ns > 0.1 * grid.period and not (steps % resolution_ns).any():

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Complexes, Floats
 from isac_imu_fusion.core.radio_settings import RadioSettings
-from isac_imu_fusion.core.records import Frames, ImuSamples
+from isac_imu_fusion.core.records import Frames, ImuSamples, Series
 from isac_imu_fusion.estimation.intake.path_table import relative_phases
 from isac_imu_fusion.estimation.intake.screening import in_radians
 
@@ -24,7 +25,14 @@ _JUDGED_FRAMES = 1024
 _UNEVEN = 0.03  # a step that is this far from the mean is short or long
 _FEWEST_SHORT, _FEWEST_LONG, _MANY_LONG = 4, 2, 6
 _COHERENT = 0.7  # the length of the mean of unit phasors
-_IMU_BURST_STEP, _IMU_BURST_SHARE = 0.15, 0.3  # of the mean step, and of all steps
+_BURST_STEP, _BURST_SHARE = 0.15, 0.3  # of the mean step, and of all steps
+
+
+@dataclass(frozen=True, eq=False)
+class Magnitudes(Series):
+    """Those of a few subcarriers of channel estimates, which no clock phase or timing changes."""
+
+    values: Floats  # [frame, subcarrier]
 
 
 class Spacing(Enum):
@@ -78,11 +86,38 @@ def _verdict(quick: Complexes, slow: Complexes, ratio: float) -> Spacing:
     return Spacing.EVENLY if telling and equal else Spacing.UNDECIDED
 
 
+def channel_spacing(frames: Magnitudes) -> Spacing:
+    """Compare how far the channel moves within a burst, between bursts, and over a whole one.
+
+    If the stamps are true, nearly all of the change falls between bursts. If the frames are even,
+    every step has the same share of it.
+    """
+    steps = np.diff(frames.stamp_ns)
+    short, long = steps < _BURST_STEP * steps.mean(), steps > steps.mean()
+    values = np.where(frames.values < 1e30, frames.values, 0.0).astype(np.float64)
+    if short.mean() < _BURST_SHARE or long.sum() < _FEWEST_LONG or not values.any(axis=1).all():
+        return Spacing.UNDECIDED
+    values /= values.mean(axis=1, keepdims=True)  # removes gain steps
+    values -= values.mean(axis=0)
+    # What moves lies in the strongest components, which leave most of the noise out.
+    moving = values @ np.linalg.eigh(values.T @ values)[1][:, -2:]
+    lag = max(round(len(steps) / long.sum()), 2)
+    change = (np.diff(moving, axis=0) ** 2).sum(axis=1)
+    within, between = change[short].mean(), change[long].mean()
+    whole = ((moving[lag:] - moving[:-lag]) ** 2).sum(axis=1).mean()
+    if np.median(change[long]) > 3.0 * within:
+        return Spacing.AS_STAMPED
+    even = whole > 2.2 * within and between < min(1.5 * within, 0.5 * whole)
+    # Where too little moves to tell, a grid does no harm, and it is ready when something does.
+    unlikely = np.median(steps[short]) < BURST_STEP_NS
+    return Spacing.EVENLY if even or unlikely else Spacing.UNDECIDED
+
+
 def imu_spacing(samples: ImuSamples) -> Spacing:
     """An IMU samples evenly, so bursts are the host's unless the readings jump between them."""
     steps = np.diff(samples.stamp_ns)
-    short, long = steps < _IMU_BURST_STEP * steps.mean(), steps > steps.mean()
-    if short.mean() < _IMU_BURST_SHARE or long.sum() < _FEWEST_LONG:
+    short, long = steps < _BURST_STEP * steps.mean(), steps > steps.mean()
+    if short.mean() < _BURST_SHARE or long.sum() < _FEWEST_LONG:
         return Spacing.UNDECIDED
     readings: Floats = np.hstack((samples.gyro, samples.accel))
     halves = (samples.gyro_variance[:, 0] == -1.0) != (samples.accel_variance[:, 0] == -1.0)
