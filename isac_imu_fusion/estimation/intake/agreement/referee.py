@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -10,7 +11,7 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.records import Frames
 from isac_imu_fusion.core.settings import Settings
-from isac_imu_fusion.core.units import NS_PER_S, SPEED_OF_LIGHT
+from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.intake.agreement.carriage import SLIDING, unlike_a_vehicle
 from isac_imu_fusion.estimation.intake.agreement.corrections import (
     GYRO_SWAP,
@@ -19,13 +20,13 @@ from isac_imu_fusion.estimation.intake.agreement.corrections import (
     corrections,
     phase_advice,
 )
+from isac_imu_fusion.estimation.intake.agreement.delays import delay_factor
 from isac_imu_fusion.estimation.intake.agreement.misfit import Misfit
 from isac_imu_fusion.estimation.intake.agreement.radio_velocity import radio_velocity, unaliased
 from isac_imu_fusion.estimation.intake.agreement.windows import (
     WINDOW_NS,
     ImuWindows,
     PathWindows,
-    integral,
     thinned,
 )
 from isac_imu_fusion.estimation.intake.checks import Findings
@@ -33,6 +34,7 @@ from isac_imu_fusion.estimation.interface import BodyImu
 
 _WINDOWS, _FEWEST_WINDOWS = 40, 4  # of a trial
 _TRIAL_NS = _WINDOWS * WINDOW_NS
+_PREVIEW_NS = 1_500_000_000
 _FIRST_TRIALS, _THEN_EVERY = 3, 4  # which spans are tried; the rest cost nothing
 _THINNED_NS = 250_000_000  # of frames at a time, so that no call takes long
 _DECISIVE = 25.0  # the gain in chi-square that speaks for a correction
@@ -61,6 +63,7 @@ class Referee:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._mount = settings, np.eye(3)
         self._tally = _Tally()
+        self._unpreviewed: _Tally | None = None  # the tally as it was before a preview
         self._corrections: list[Correction] = []
         self._origin_ns: int | None = None
         self._span = 0
@@ -97,24 +100,13 @@ class Referee:
 
     def conclude(self) -> None:
         """Judge what there is of the current span."""
-        self._thin()
-        frames, self._frames = self._frames, []
-        if not frames or not self._imu:
-            return
-        whole, start_ns = Frames.concatenate(frames), self._start_ns()
-        count = -(-(int(whole.stamp_ns[-1]) + 1 - start_ns) // WINDOW_NS)
-        if count < _FEWEST_WINDOWS or len(whole) < 2 * count:
-            return
-        with np.errstate(all="ignore"):
-            paths = PathWindows.of(whole, start_ns, count, self._settings.radio)
-            imu = ImuWindows.of(BodyImu.concatenate(self._imu), start_ns, count)
-            try:
-                self._try(paths, imu)
-            except np.linalg.LinAlgError:
-                return  # absurd readings, which other checks name
+        self._tally, self._unpreviewed = self._unpreviewed or self._tally, None
+        self._judge()
+        self._frames = []
 
     def findings(self) -> Findings:
         """What the trials so far have shown."""
+        self._preview()
         tally, settings = self._tally, self._settings
         favoured = [self._corrections[i] for i in tally.ranking if tally.votes[i] > 0]
         swapped = bool(favoured) and favoured[0].kind == GYRO_SWAP  # which makes turns sway
@@ -139,6 +131,30 @@ class Referee:
         best = [i for i in np.argsort(-gains).tolist() if gains[i] > 0.75 * gains.max()]
         return f"The sensors agree better if {_alternatives([self._corrections[i] for i in best])}"
 
+    def _preview(self) -> None:
+        """Judge the first span early, once, so that a live warning need not wait for its end."""
+        latest = (self._fresh or self._frames)[-1:]
+        due = latest and latest[0].stamp_ns[-1] - self._start_ns() >= _PREVIEW_NS
+        if due and self._span == 0 and self._unpreviewed is None:
+            self._unpreviewed = copy.deepcopy(self._tally)
+            self._judge()
+
+    def _judge(self) -> None:
+        self._thin()
+        if not self._frames or not self._imu:
+            return
+        whole, start_ns = Frames.concatenate(self._frames), self._start_ns()
+        count = -(-(int(whole.stamp_ns[-1]) + 1 - start_ns) // WINDOW_NS)
+        if count < _FEWEST_WINDOWS or len(whole) < 2 * count:
+            return
+        with np.errstate(all="ignore"):
+            paths = PathWindows.of(whole, start_ns, count, self._settings.radio)
+            imu = ImuWindows.of(BodyImu.concatenate(self._imu), start_ns, count)
+            try:
+                self._try(paths, imu)
+            except np.linalg.LinAlgError:
+                return  # absurd readings, which other checks name
+
     def _start_ns(self) -> int:
         return (self._origin_ns or 0) + self._span * _TRIAL_NS
 
@@ -159,7 +175,7 @@ class Referee:
 
     def _try(self, paths: PathWindows, imu: ImuWindows) -> None:
         settings, tally = self._settings, self._tally
-        if unaliased(paths, settings) and (factor := _delay_factor(paths)):
+        if unaliased(paths, settings) and (factor := delay_factor(paths)):
             tally.delay_factor = factor
         if not np.isfinite(imu.gyro + imu.accel).all():
             return
@@ -206,25 +222,3 @@ def _alternatives(ranked: list[Correction]) -> str:
     for correction in ranked:
         best_of_kind.setdefault(correction.kind, correction.advice)
     return ", or if ".join(list(best_of_kind.values())[:3])
-
-
-def _delay_factor(paths: PathWindows) -> float:
-    """The static paths' shortening by their delays over that by their phases.
-
-    It is 1 if they agree, and 0 unless every path that has moved far enough gives the same.
-    """
-    factors = []
-    for path in range(1, paths.delay.shape[1]):
-        rows = np.flatnonzero(np.isfinite(paths.closing[:, path] + paths.delay[:, path]))
-        if len(rows) < 2 * _FEWEST_WINDOWS or not paths.static[rows, path].all():
-            continue
-        closing = np.interp(np.arange(len(paths.delay)), rows, paths.closing[rows, path])
-        by_phase, by_delay = integral(closing)[rows], -SPEED_OF_LIGHT * paths.delay[rows, path]
-        if np.ptp(by_delay) > 1.0 and np.ptp(by_phase) > 0.1:
-            if abs(np.corrcoef(by_phase, by_delay)[0, 1]) < 0.98:
-                continue
-            factors.append(float(np.polyfit(by_phase, by_delay, 1)[0]))
-    if len(factors) < 2 or np.ptp(factors) > 0.25 * abs(np.median(factors)):
-        return 0.0
-    factor = float(np.median(factors))
-    return 1.0 if 0.7 < factor < 1.4 else factor
