@@ -19,6 +19,7 @@ from isac_imu_fusion.io.bags.records import bag_channel
 from isac_imu_fusion.io.channels.arrays import is_array_file
 from isac_imu_fusion.io.channels.calibration import read_calibration
 from isac_imu_fusion.io.channels.files import read_channel, stated_settings
+from isac_imu_fusion.io.channels.regridding import RegriddingFrontEnd
 from isac_imu_fusion.io.csv.writers import csv_writer
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.output import check_output
@@ -44,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
         raise OutputError(f"{args.output}: extract writes CSV; give a name that ends in .csv")
     calibration = Path(settings.frontend.calibration) if settings.frontend.calibration else None
     check_output(args.output, force=args.force, inputs=[args.channel, args.params, calibration])
-    front_end, log = FrontEnd(settings, read_calibration(settings)), ReadLog()
+    front_end, log = RegriddingFrontEnd(settings, read_calibration(settings)), ReadLog()
     ids: set[int] = set()
     with (
         progress_bar("extracting") as log.on_progress,

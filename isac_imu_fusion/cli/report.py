@@ -22,6 +22,7 @@ from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.estimators import needs_fix, stands_still
 from isac_imu_fusion.estimation.starter import wants_boot
 from isac_imu_fusion.io.channels.calibration import read_calibration
+from isac_imu_fusion.io.channels.regridding import regridded
 from isac_imu_fusion.io.output import check_output
 from isac_imu_fusion.io.sources import Inputs
 from isac_imu_fusion.radio.pictures import PictureMaker
@@ -90,7 +91,9 @@ def run(args: argparse.Namespace) -> int:
         pictures = None
         if has_channel:
             calibration = read_calibration(settings)
-            maker = PictureMaker(settings, inputs.channel(), recording.paths, calibration)
+            maker = PictureMaker(
+                settings, regridded(inputs.channel()), recording.paths, calibration
+            )
             pictures = Pictures(maker, keep_columns=bool(args.spectrogram))
 
         named = args.estimates or args.bag or args.paths or args.channel

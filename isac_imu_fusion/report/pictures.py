@@ -59,6 +59,10 @@ class Pictures:
                     self._snapshot_stride *= 2
             self._windows += 1
 
+    def skip_to(self, stamp_ns: int) -> None:
+        """Pass over what lies before the part that is shown."""
+        self._maker.skip_to(stamp_ns)
+
     def spectrogram(self) -> Spectrogram | None:
         """What the page shows; None if no column has a value."""
         total, count = self._sums[:, : self._last_index // self._stride + 1]

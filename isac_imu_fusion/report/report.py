@@ -73,6 +73,8 @@ class Report:
 
     def add_estimates(self, estimates: Estimates, baseline: str = _MAIN) -> None:
         """Take the next estimates of the run's own estimator, or of the baseline of this name."""
+        if self._pictures and baseline == _MAIN and len(estimates):
+            self._pictures.skip_to(int(estimates.stamp_ns[0]))
         if len(estimates := self._admit(baseline, estimates)):
             self._estimator(baseline).add(estimates)
             if baseline == _MAIN:

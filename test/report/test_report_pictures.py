@@ -29,6 +29,7 @@ def made(platform, *, batch=10_000, pause=0.0, keep=True, antennas=1):
     channel = waves.sum(axis=2) + rng.normal(0.0, 0.01, (len(t), 64, 2)) @ [1, 1j]
     channel = channel[:, :, None] * rng.choice([1.0, 2.0], (len(t), 1, antennas))
     channel[:, 32] = 50.0
+    channel[100], channel[200] = 0.0, np.nan
     stamps = np.rint((t + 1.7e9) * 1e9).astype(np.int64)
     frames = ChannelFrames.of(stamps, FREQUENCIES, channel)
     each = {"path_id": [0, 1, 2], "kind": [PathKind.LOS, 0, 0], "aod": [np.nan] * 3}

@@ -20,10 +20,10 @@ def doppler(t):
     return 25.0 + 5.0 * t
 
 
-def walk(subcarriers, antennas, rate):
+def walk(subcarriers, antennas, rate, lost=0.03):
     """Times and rounded estimates for 2 s: a LoS, a wall, and a walker 16 dB below the LoS."""
     rng = np.random.default_rng(0)
-    t = (np.arange(2 * rate) + rng.uniform(0.0, 0.1, 2 * rate))[rng.random(2 * rate) > 0.03] / rate
+    t = (np.arange(2 * rate) + rng.uniform(0.0, 0.1, 2 * rate))[rng.random(2 * rate) >= lost] / rate
     turns = np.outer(25.0 * t + 2.5 * t**2, [0, 0, 1]) + rng.random((len(t), 1))
     late = np.array([0.0, 9e-8, 5e-8]) + rng.uniform(0.0, 1e-7, (len(t), 1, 1))
     waves = np.exp(2j * np.pi * (turns[:, None] - 312.5e3 * subcarriers[:, None] * late))
@@ -90,3 +90,17 @@ def test_a_log_becomes_a_doppler_and_a_picture(write, log, commands, tmp_path, m
     ridge = saved["doppler"][saved["power"].argmax(axis=1)]
     np.testing.assert_allclose(ridge, doppler(saved["t"] - start), atol=1.5)
     assert '"title":"Micro-Doppler"' in Path("walk.html").read_text(encoding="utf-8")
+
+
+def test_bunched_stamps_are_put_right_for_the_picture_too(tmp_path, capsys):
+    subcarriers = np.arange(-28, 28)
+    t, channel = walk(subcarriers, 2, 400, lost=0.0)
+    arrays = {"frequencies": 312.5e3 * subcarriers, "channel": channel, "carrier_frequency": 5.24e9}
+    np.savez(tmp_path / "walk.npz", t=t[3::4].repeat(4), **arrays)
+    outputs = ["-o", str(tmp_path / "walk.html"), "--spectrogram", str(tmp_path / "arrays.npz")]
+    inputs = ["--channel", str(tmp_path / "walk.npz"), "--set", "platform=fixed"]
+    assert main(["report", *inputs, *outputs]) == 0
+    assert "the radio's stamps" in capsys.readouterr().err
+    saved = np.load(tmp_path / "arrays.npz")
+    ridge = saved["doppler"][saved["power"].argmax(axis=1)]
+    np.testing.assert_allclose(ridge, doppler(saved["t"]), atol=1.5)

@@ -25,6 +25,7 @@ __all__ = ["ChannelWriter", "read_channel", "stated_settings"]
 _VALUES_AT_ONCE = 500_000
 _LATEST = 9e9  # s; int64 nanoseconds end soon after
 _LONGEST_PERIOD = 0.9  # s; 1 kHz in milliseconds steps by 1
+_FEWEST_RISES = 0.01  # of the steps of t
 _LONGEST_DELAY = 1e-3  # s
 _WIDEST_ANGLE = 7.0  # rad: a full turn, and some noise
 _STEEPEST = 3.2  # rad
@@ -206,11 +207,13 @@ class _Reader:
 
 def _frame_stamps(seconds: Floats) -> Ints:
     stamp_ns = _stamps("t", seconds)
-    if 2 * np.count_nonzero(np.diff(seconds) <= 0.0) >= len(seconds):
+    steps = np.diff(seconds)
+    # Stamps that a host has rounded or bunched may repeat, and are put back on their grid later.
+    if len(steps) and (steps > 0.0).mean() <= max((steps < 0.0).mean(), _FEWEST_RISES):
         raise InputError(
             "t does not rise from frame to frame; it must be seconds, as 64-bit floats"
         )
-    if len(seconds) > 2 and (step := np.median(np.diff(seconds))) > _LONGEST_PERIOD:
+    if len(seconds) > 2 and (step := np.median(steps)) > _LONGEST_PERIOD:
         raise InputError(
             f"t steps by {step:g} s, too slowly to follow a phase; it must be in seconds"
         )

@@ -30,9 +30,10 @@ def grid_slots(ordered: Floats) -> Ints:
 
 
 def with_antennas(channel: NDArray[Any]) -> Samples:
-    """[frame, subcarrier, antenna], also for one antenna; a frame with NaN or infinity is zero."""
+    """[frame, subcarrier, antenna], each frame scaled to a peak of 1; a damaged one is zero."""
     with np.errstate(all="ignore"):
         cube = np.atleast_3d(channel).astype(np.complex64)
+        cube /= np.abs(cube).max(axis=(1, 2), keepdims=True)  # squares must fit 32 bits
     cube[~np.isfinite(cube).all(axis=(1, 2))] = 0.0
     return cube
 
@@ -59,7 +60,7 @@ def align(channel: Samples, reference: Samples, slots: Ints) -> Aligned:
     own, wanted = _energy(channel), _energy(reference)
     matched = np.abs(value) ** 2 + 1e-300
     ramp *= (wanted * value.conj() / matched).astype(np.complex64)[:, None]
-    return Aligned(channel * ramp[:, :, None], matched / (own * wanted + 1e-290))
+    return Aligned(channel * ramp[:, :, None], np.abs(value) ** 2 / (own * wanted + 1e-300))
 
 
 def _energy(channel: Samples) -> Floats:

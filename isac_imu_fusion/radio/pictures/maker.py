@@ -93,6 +93,11 @@ class PictureMaker:
             idle_ns = int(stamps[stamps >= start_ns].min()) - duration_ns - start_ns
             self._start_ns += hop_ns * max(1, idle_ns // hop_ns)
 
+    def skip_to(self, stamp_ns: int) -> None:
+        """Forget the paths before this time, of which no picture is wanted."""
+        if self._start_ns is None:
+            self._paths.between(stamp_ns, stamp_ns)
+
     def _measure_scale(self) -> Scale | None:
         while sum(map(len, self._channel.parts)) < _RATE_FRAMES and self._channel.pull():
             pass
