@@ -12,6 +12,7 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.text import printable
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.io.channels.calibration import read_calibration
+from isac_imu_fusion.io.channels.regridding import RegriddingFrontEnd
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.sensors import decode_channel, encode_header, radio_topics
 from isac_imu_fusion.nodes.audience import Audience, await_delivery
@@ -21,7 +22,7 @@ from isac_imu_fusion.nodes.parameters import load_parameters
 from isac_imu_fusion.nodes.process import READY
 from isac_imu_fusion.nodes.status import OK, WARN, TopicWatch, status_entry
 from isac_imu_fusion.nodes.versions import VersionedInbox
-from isac_imu_fusion.radio.frontend import FrontEnd, describe_faults
+from isac_imu_fusion.radio.frontend import describe_faults
 
 _DIAGNOSTICS_PERIOD = 1.0  # s
 _LOGGED_SILENCE = 4.0  # s; a shorter one is usual while the other nodes start
@@ -35,7 +36,7 @@ class FrontendNode(SteppedNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("frontend", **options)
         self._settings = settings = load_parameters(self, Settings())
-        self._front_end = FrontEnd(settings, read_calibration(settings))
+        self._front_end = RegriddingFrontEnd(settings, read_calibration(settings))
         self._outlets = Outlets(self, [*_PATH_TOPICS, topics.DIAGNOSTICS])
         self._inbox = inbox = VersionedInbox(self, topics.CHANNEL, deferred=True)
         self._watch = TopicWatch(self, inbox, inbox.types, settings.output.silence_timeout)
