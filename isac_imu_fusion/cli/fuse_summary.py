@@ -114,7 +114,7 @@ def _why_no_doppler(stream: FusionStream, health: Health, rows: RowCounts) -> st
         why = "no path has an AoD"
     elif rows.statuses[Status.INITIALISING] == rows.rows:
         why = f"no estimate is usable; waiting for: {health.waiting_for or 'more data'}"
-    elif health.counts.get("dopplers_out_of_bounds"):
+    elif health.counts.keys() & {"dopplers_out_of_bounds", "doppler_out_of_range"}:
         why = "every one lay beyond what target.max_speed allows"
     elif PathKind.TARGET in kinds.values():
         why = "no target was seen long enough, with an AoD, to be followed"
