@@ -17,8 +17,9 @@ SLIDING = (
 )
 
 _LAG = 3  # windows, or half a step of a walker
-# The median changes over that lag which no road keeps up for seconds, in rad/s and m/s^2.
-_ROAD_SWAY, _ROAD_BOUNCE = 0.12, 1.6
+# The median changes over that lag which no road keeps up for 4 s, in rad/s and m/s^2. A car park
+# with speed bumps reaches 0.10 and 1.1, or over 1.2 s 0.53 and 2.4. A walker's hand has 0.29.
+_ROAD_SWAY, _ROAD_BOUNCE, _ROAD_WINDOWS = 0.16, 1.8, 40
 _FEWEST_WINDOWS = 12
 _SLIP = 0.25  # the sine of the angle that a lever arm in a turn may give
 
@@ -29,10 +30,11 @@ def unlike_a_vehicle(
     """What contradicts `platform: vehicle` in these windows; empty if nothing does."""
     if len(imu.gyro) < _FEWEST_WINDOWS:
         return ""
-    noise = settings.imu
+    noise, brevity = settings.imu, _ROAD_WINDOWS / len(imu.gyro)
+    sway, bounce = _ROAD_SWAY * brevity**1.3, _ROAD_BOUNCE * brevity**0.5
     for readings, road, white, walk in (
-        (imu.gyro[:, :2], _ROAD_SWAY, noise.gyro_noise_density, noise.gyro_bias_walk),
-        (imu.accel[:, 2:], _ROAD_BOUNCE, noise.accel_noise_density, noise.accel_bias_walk),
+        (imu.gyro[:, :2], sway, noise.gyro_noise_density, noise.gyro_bias_walk),
+        (imu.accel[:, 2:], bounce, noise.accel_noise_density, noise.accel_bias_walk),
     ):
         change = np.median((readings[_LAG:] - readings[:-_LAG]) ** 2, axis=0).sum()
         if change > road**2 + 6.0 * (2.0 * white**2 / WINDOW + walk**2 * _LAG * WINDOW):
