@@ -118,3 +118,15 @@ def test_boot_sensors_and_channel_estimates_come_from_a_bag(tmp_path):
         (truth,) = bag_truth(reader, "/truth")
     assert estimates.speed[80] == pytest.approx(truth.speed[1], abs=0.3)
     assert estimates.doppler[-80] == pytest.approx(truth.doppler[-1, 0], rel=0.05)
+
+
+def test_fuse_takes_a_calibration_for_an_input(tmp_path, capsys):
+    run = simulate(tmp_path / "run", "--radio", "waveform", duration=0.005)
+    calibration = tmp_path / "cable.csv"
+    calibration.write_text("not a channel")
+    words = ["fuse", "--channel", run / "channel.npz", "--set", "platform=fixed", "--force"]
+    words += ["--set", f"frontend.calibration={calibration}"]
+    assert command(*words, "-o", tmp_path / "estimate.csv") == 1
+    assert f"frontend.calibration: {calibration}" in capsys.readouterr().err
+    assert command(*words, "-o", calibration) == 1
+    assert "is also an input" in capsys.readouterr().err
