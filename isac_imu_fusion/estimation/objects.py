@@ -4,9 +4,11 @@ The shortest path of an object is its direct one. A longer path belongs to it if
 
 - comes from a point close by that moves alike, which covers the ground's bounce too;
 - leaves the TX in the same direction, in a scene with walls: it met a wall after the target; or
-- leaves towards the target's mirror image in one or two known walls, with that image's length.
+- leaves towards the target's mirror image in one or two known walls, with that image's length
+  and Doppler.
 
-A wall is known from its static path, whose point is the RX's mirror image.
+An echo is weaker than the direct path for most of the time. A wall is known from its static path,
+whose point is the RX's mirror image.
 """
 
 from __future__ import annotations
@@ -25,10 +27,13 @@ _RELATIVE_SPEED_SPREAD = 0.1
 _GATE = 3.0  # standard deviations
 _BEARING_FLOOR = 0.04  # rad: a cluster's angle wanders as its rays fade
 _WIDEST_BEARING_GATE = 0.35  # rad; a vaguer bearing would match anything
-_ECHO_GAIN = 2.0  # an echo is weaker than the direct path, but for fading by up to this factor
 _MIRROR_LENGTH = 0.08  # the share of an echo's length by which the map may mispredict it
 _MIRROR_BEARING = 0.12  # rad, likewise
+_MIRROR_RATE = 1.0  # m/s, and this share of the target's speed:
+_RELATIVE_MIRROR_RATE = 0.3
+_INSTANT = 1e-3  # s over which an image's length is differenced
 _UPRIGHT = 0.5  # the largest vertical part of a wall's normal
+_FIRST_VOTE = 1e-3  # s: a new path's geometry is still vague
 _MEMORY = 2.0  # s for which two paths' agreement, or lack of it, is remembered
 
 
@@ -43,7 +48,7 @@ class ObjectGrouper:
     def object_ids(self, scene: SceneEstimate) -> Ints:
         """For each of the scene's paths, the id of its object's direct path."""
         paths = scene.paths
-        elapsed = min(max((scene.stamp_ns - self._stamp_ns) / NS_PER_S, 1e-3), 0.25)
+        elapsed = min(max((scene.stamp_ns - self._stamp_ns) / NS_PER_S, _FIRST_VOTE), _MEMORY)
         self._stamp_ns = scene.stamp_ns
         objects: Ints = paths.path_id.copy()
         placed = np.isfinite(paths.position).all(axis=1)
@@ -58,7 +63,8 @@ class ObjectGrouper:
         for later in range(1, len(moving)):
             for earlier in reversed(range(later)):
                 pair = min(ids[earlier], ids[later]), max(ids[earlier], ids[later])
-                total = past.get(pair, 0.0) + (elapsed if agrees[earlier, later] else -elapsed)
+                vote = elapsed if pair in past else _FIRST_VOTE
+                total = past.get(pair, 0.0) + (vote if agrees[earlier, later] else -vote)
                 self._agreement[pair] = min(max(total, -_MEMORY), _MEMORY)
                 if total > 0.0:
                     objects[moving[later]] = objects[moving[earlier]]
@@ -87,18 +93,35 @@ class ObjectGrouper:
         images = mirror_images(scene)
         if not len(images):
             return agrees
-        echo = apart < gate
-        mirrored = _mirrored(paths.position[moving], images) - scene.position
-        onward = np.linalg.norm(paths.position[moving], axis=1)
-        expected = (np.linalg.norm(mirrored, axis=2) + onward)[..., None]
-        length = excess + np.linalg.norm(scene.position)
-        turn = wrap(bearing - np.arctan2(mirrored[..., 1], mirrored[..., 0])[..., None])
-        echo |= (
-            (np.abs(turn) < gate + _MIRROR_BEARING)
-            & (np.abs(length - expected) < 0.5 * _OBJECT_SIZE + _MIRROR_LENGTH * expected)
-        ).any(axis=0)
-        agrees |= echo & (amplitude < _ECHO_GAIN * amplitude[:, None])
+        echo = (apart < gate) | _matches_image(scene, moving, images, bearing, gate, rate)
+        agrees |= echo & (amplitude < amplitude[:, None])
         return agrees
+
+
+def _matches_image(
+    scene: SceneEstimate, moving: Ints, images: Floats, bearing: Floats, gate: Floats, rate: Floats
+) -> Bools:
+    """[earlier, later]: whether the later path fits some mirror image of the earlier one's point.
+
+    `rate` is the speed at which each path's reflector shortens it.
+    """
+    position, velocity = scene.paths.position[moving], scene.paths.velocity[moving]
+
+    def lengths(points: Floats) -> tuple[Floats, Floats]:
+        legs = _mirrored(points, images) - scene.position
+        return legs, (np.linalg.norm(legs, axis=2) + np.linalg.norm(points, axis=1))[..., None]
+
+    legs, expected = lengths(position)
+    shortening = (expected - lengths(position + _INSTANT * velocity)[1]) / _INSTANT
+    length = scene.paths.excess_length[moving] + np.linalg.norm(scene.position)
+    turn = wrap(bearing - np.arctan2(legs[..., 1], legs[..., 0])[..., None])
+    speed = np.linalg.norm(velocity, axis=1, keepdims=True)
+    fits = (
+        (np.abs(turn) < gate + _MIRROR_BEARING)
+        & (np.abs(length - expected) < 0.5 * _OBJECT_SIZE + _MIRROR_LENGTH * expected)
+        & (np.abs(rate - shortening) < _MIRROR_RATE + _RELATIVE_MIRROR_RATE * speed)
+    )
+    return np.asarray(fits.any(axis=0), np.bool_)
 
 
 def mirror_images(scene: SceneEstimate) -> Floats:

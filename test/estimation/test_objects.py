@@ -6,6 +6,7 @@ from isac_imu_fusion.estimation.objects import ObjectGrouper
 
 TX = np.array([-50.0, 0.0, -4.0])
 CAR = np.array([-70.0, 3.0, -4.5])
+VELOCITY = np.array([6.0, 0.0, 0.0])
 WALL_Y = 12.0
 
 
@@ -27,7 +28,7 @@ def group(*paths, grouper=None, t=1.0):
     kind, position, length, doppler, amplitude = map(np.array, zip(*paths, strict=True))
     ids, covariance = np.arange(len(paths)) + 10, np.tile(0.01 * np.eye(3), (len(paths), 1, 1))
     points = PathPoints(
-        ids, kind, position, covariance, 0 * position, covariance,
+        ids, kind, position, covariance, np.tile(VELOCITY, (len(paths), 1)), covariance,
         length - np.linalg.norm(TX), doppler, amplitude, ids,
     )  # fmt: skip
     scene = SceneEstimate(int(t * 1e9), TX, np.eye(3), np.eye(6), np.zeros(3), points, None)
@@ -40,9 +41,19 @@ def test_the_points_of_a_car_and_its_ground_bounce_are_one_object():
 
 
 def test_echoes_before_and_after_the_target_belong_to_it():
-    before = target(in_wall(CAR), 700, onward=np.linalg.norm(CAR), amplitude=0.05)
+    before = target(in_wall(CAR), 950, onward=np.linalg.norm(CAR), amplitude=0.05)
     after = target(CAR, 60, onward=np.linalg.norm(CAR) + 80.0, amplitude=0.02)
     assert group(WALL, before, target(CAR, 1099), after) == [10, 12, 12, 12]
+
+
+def test_a_target_at_a_mirror_image_that_moves_otherwise_is_an_object_of_its_own():
+    oncoming = target(in_wall(CAR), -900, onward=np.linalg.norm(CAR), amplitude=0.05)
+    assert group(WALL, oncoming, target(CAR, 1099)) == [10, 11, 12]
+
+
+def test_a_stronger_target_behind_another_is_no_echo():
+    behind = target(TX + 2.0 * (CAR - TX), 300, amplitude=0.15)
+    assert group(WALL, target(CAR, 1099), behind) == [10, 11, 12]
 
 
 def test_without_walls_a_target_behind_another_is_an_object_of_its_own():
