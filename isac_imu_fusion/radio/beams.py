@@ -98,7 +98,12 @@ class BeamMatcher:
         off = _wrapped(aod - directions[path]) / self._angle_std
         odds = near * np.where(np.isnan(off), 0.3, np.exp(-0.5 * off**2) + _STRAY_ODDS)
         share = odds / np.bincount(report, odds)[report]
-        directions = self._learn_directions(memories, path, aod, share * near)
+        before, directions = directions, self._learn_directions(memories, path, aod, share * near)
+        with np.errstate(invalid="ignore"):
+            turned = np.abs(_wrapped(directions - before)) > _ANGLE_GATE * self._angle_std
+        # A path that leaves in another direction is another path.
+        for name in paths.ids[turned & (paths.kinds != PathKind.LOS)].tolist():
+            self._rename(name)
         if self._los_at_zero:
             directions[paths.kinds == PathKind.LOS] = 0.0
 
@@ -137,9 +142,12 @@ class BeamMatcher:
                 memory.first_angle, memory.last_angle = min(memory.first_angle, now), now
             brief = name != los and 0.0 <= memory.last_angle - memory.first_angle < _PASSING
             if brief and now - memory.last_angle > _SILENCE and memory.unanswered >= _FEW_FRAMES:
-                self._renamed.pop(name, None)
-                self._renamed[name] = next(self._ids)
+                self._rename(name)
                 del self._memories[name]
+
+    def _rename(self, name: int) -> None:
+        self._renamed.pop(name, None)
+        self._renamed[name] = next(self._ids)
         while len(self._renamed) > _MOST_RENAMED:
             del self._renamed[next(iter(self._renamed))]
 

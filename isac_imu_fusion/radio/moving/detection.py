@@ -32,6 +32,7 @@ _BESIDE, _ASLANT = 0.7, 0.17  # bins
 _COHERENT, _SHARE = 0.6, 0.2  # of the amplitude and of the energy left there
 _MOST_SPARED = 3  # blocks in a row
 _ON_TRIAL = 0.04  # s for which a path found in few frames is taken to switch
+_BEAT = 0.35  # of the new ray's amplitude: half of what a whole cycle gives
 _OWN_RIDGE = 2.0  # bins from a cluster within which its flicker sets the floor
 
 
@@ -151,6 +152,10 @@ class Residual:
         clear &= elsewhere | (coherence > _COHERENT) & (
             peak > max(_SHARE * lit, 8.0) * energy[taps]
         )
+        # A second ray at a cluster's delay makes its amplitude beat; an error of its phase does not.
+        host = apart.argmin(axis=1)
+        beat = np.abs(fit.value[fit.lit][:, host]).std(axis=0) if fit.lit.any() else 0.0
+        clear &= elsewhere | (beat > _BEAT * found["level"] * np.sqrt(found["duty"]))
         duration = 2.0 * fit.tones.half + period
         keep = np.abs(delay) <= self._reach
         keep &= (clear | bright) & (found["level"] ** 2 > weakest)

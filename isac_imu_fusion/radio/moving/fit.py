@@ -151,7 +151,7 @@ class BlockFit:
         outliers &= outliers.mean() <= _OUTLIER_SHARE
         self._weight = self._weight * ~outliers
         growth = self._weight @ surprise / (self.noise * (self._weight.sum() + 1e-9))
-        flicker = np.minimum(self.flicker * growth.reshape(2, -1), self.tracks["level"] ** 2)
+        flicker = np.minimum(self.flicker * growth.reshape(2, -1), (0.5 * self.ceiling) ** 2)
         self.flicker = np.maximum(flicker, self._guess_omitted() + _LEAST_FLICKER * self.noise)
         self._whiten()
         return outliers

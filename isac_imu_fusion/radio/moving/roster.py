@@ -19,7 +19,7 @@ _SLOW_MEMORY = 0.2  # s, of its wander
 _FADING_MEMORY = 0.5  # s
 _FASTEST_FADING = 10.0  # 1/s; a path that appears would otherwise be doubted for seconds
 _GAIN_STEP = 0.15  # from one frame to the next; beyond it the radio's gain is not steady
-_DELAY_GAIN, _SLIP_GAIN, _CHIRP_GAIN = 0.5, 0.05, 0.25
+_DELAY_GAIN, _SLIP_GAIN, _CHIRP_GAIN, _BEND_GAIN = 0.5, 0.05, 0.25, 0.5
 _SEEN, _CLEAR = 10.0, 100.0  # a0's power over its variance
 _SAME = 0.8  # the correlation from which two tracks are one
 _COUPLED, _BESIDE = 0.5, 0.1
@@ -58,6 +58,7 @@ def settle_young(fit: BlockFit) -> Tracks:
     (delay, doppler, _), (level, duty) = corrections(fit), observed(fit)
     tracks["delay"] += young * delay
     tracks["doppler"] += young * doppler
+    tracks["chirp"] += young * _bend(fit, duty)
     tracks["level"][young], tracks["duty"][young] = level[young], duty[young]
     tracks["flicker"], tracks["omitted"] = fit.flicker.T, fit.omitted
     tracks["switching"][fit.switches] = _SWITCHING
@@ -110,7 +111,7 @@ class Roster:
             return None
         unseen = hidden["unseen"]
         speed = _RETURN_SPEED + _RETURN_ACCELERATION * unseen
-        hertz = speed / self._wavelength + 0.5 / (duration * max(new["duty"], 0.01) ** 2)
+        hertz = speed / self._wavelength + 0.5 / (duration * max(new["duty"], 0.01))
         bins = _RETURN_BINS + 0.5 * speed * unseen * self._bins_per_turn / self._wavelength
         cost = ((new["delay"] - hidden["delay"]) / np.minimum(bins, 2.0)) ** 2
         cost += (folded(new["doppler"] - hidden["doppler"], period) / hertz) ** 2
@@ -158,6 +159,18 @@ def distinct(
     return seen
 
 
+def _bend(fit: BlockFit, duty: Floats) -> Floats:
+    """A step of chirp, from Im(a2 / a0), for each steady cluster that is alone at its delay."""
+    a0, _, a2, _, _ = fit.tones.coefficients
+    delay = fit.tracks["delay"]
+    alone = ((np.abs(delay[:, None] - delay) < 0.5 * _ALONE).sum(axis=1) == 1) & (duty > 0.9)
+    bend = ((a2 * a0.conj()).imag / (power(a0) + 0.1 * fit.tracks["level"] ** 2 + 1e-30)).clip(
+        -1, 1
+    )
+    step: Floats = alone * _BEND_GAIN * bend / (np.pi * max(fit.tones.half, 0.005) ** 2)
+    return step
+
+
 def _fading(fit: BlockFit, slope: Floats, level: Floats, duty: Floats) -> Floats:
     """The square of the slope of each log amplitude in 1/s, as far as it is beyond the noise.
 
@@ -188,7 +201,7 @@ def _updated(fit: BlockFit, duration: float) -> Tracks:
     tracks["delay"] += np.maximum(first, _DELAY_GAIN) * delay
     tracks["slip"] += old * _SLIP_GAIN * delay / max(duration, 0.01)
     tracks["doppler"] += doppler
-    tracks["chirp"] += old * duty * _CHIRP_GAIN * doppler / max(duration, 0.01)
+    tracks["chirp"] += old * duty * _CHIRP_GAIN * doppler / max(duration, 0.01) + _bend(fit, duty)
     weight = np.maximum(first, -math.expm1(-duration / _MEMORY))
     tracks["level"] += weight * (level - tracks["level"])
     tracks["duty"] += weight * (duty - tracks["duty"])

@@ -15,6 +15,9 @@ from isac_imu_fusion.radio.moving.whitening import Whitened
 from isac_imu_fusion.radio.spectra import doppler_spectrum, median, power
 
 _SEARCH = np.arange(-24, 25) / 4.0  # trial changes of Doppler, in cycles a block
+_SURPRISE = 2.0  # the amplitude at a delay over all that the tracks could make there
+_INTRUDER = np.array([0.5, 0.2])  # its share along the shape and along the derivative
+_CHIRP_GAIN = 0.4
 _ALONE = 0.5  # bins
 
 
@@ -28,8 +31,18 @@ class Start(NamedTuple):
 
 def first_guess(frames: AlignedFrames, times: Floats, tracks: Tracks, noise: float) -> Start:
     """Also refines a coarse timing, and corrects the tracks' Dopplers; NaN ones are found."""
-    count = len(tracks)
-    prior = (prior_spread(tracks)[[0, 3]] * (tracks["level"] + 1e-12)).ravel() ** 2 / noise
+    count, level = len(tracks), tracks["level"] + 1e-12
+    prior = (prior_spread(tracks)[[0, 3]] * level).ravel() ** 2 / noise
+    # A new, stronger path beside a track must not pass for it, and so pull all frames its way.
+    size = np.abs(frames.correlation[:, :count])
+    gain = max(float(median(median(size.T) / level)), 1.0)
+    expected = gain * (np.abs(frames.gram[:count, :count]) @ level)
+    intruder = np.where(
+        (size > _SURPRISE * expected).mean(axis=0) > 0.05, size.max(axis=0) / gain, 0.0
+    )
+    if intruder.any():
+        tracks["flicker"] += np.outer(intruder**2, _INTRUDER)
+        prior += np.outer(_INTRUDER, intruder**2).ravel() / noise
     white = Whitened.of(frames.gram, prior, tracks["delay"], tracks["omitted"] / noise)
     solver = white.weights[:, :count] * prior[:count]
     if frames.coarse:
@@ -44,7 +57,7 @@ def first_guess(frames: AlignedFrames, times: Floats, tracks: Tracks, noise: flo
     unknown = np.isnan(tracks["doppler"])
     tracks["doppler"][unknown] = 0.0
     carrier = carriers(tracks, times)
-    gain, weight = _gain_of_anchor(value, variance, on, carrier, tracks["level"] + 1e-12)
+    gain, weight = _gain_of_anchor(value, variance + intruder**2, on, carrier, level)
     value *= on * (weight / gain)[:, None]
     if unknown.any():
         dopplers, spectrum = doppler_spectrum(times, value[:, unknown].astype(np.complex64), 4.0)
@@ -77,9 +90,16 @@ def _follow_jumps(envelope: Complexes, times: Floats, tracks: Tracks) -> None:
     delay = tracks["delay"]
     alone = (np.abs(delay[:, None] - delay) < _ALONE).sum(axis=1) == 1
     moved = alone & (np.abs(envelope.sum(axis=0)) < 0.8 * np.abs(envelope).sum(axis=0))
+    moved &= np.abs(envelope).max(axis=0) > 0.5 * tracks["level"]
     if moved.any() and times[-1] > times[0]:
         changes = _SEARCH / (times[-1] - times[0])
         fit = power(np.exp(-2j * np.pi * np.outer(changes, times)) @ envelope[:, moved])
         best = (fit / (1.0 + 0.1 * np.abs(_SEARCH))[:, None]).argmax(axis=0)
         better = fit[best, np.arange(len(best))] > 1.5 * fit[len(_SEARCH) // 2]
+        better &= (
+            fit[best, np.arange(len(best))] > 0.5 * np.abs(envelope[:, moved]).sum(axis=0) ** 2
+        )
         tracks["doppler"][moved] += better * changes[best]
+        steady = (tracks["blocks"] > 0) & (tracks["switching"] <= 0.0)
+        step = better * steady[moved] * (np.abs(_SEARCH[best]) < 2.0) * changes[best]
+        tracks["chirp"][moved] += _CHIRP_GAIN * step / (times[-1] - times[0])
