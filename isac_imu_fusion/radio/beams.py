@@ -120,7 +120,7 @@ class BeamMatcher:
         if known.any():
             self._merge(1, cell[known], weight[known], elevation[known], memories, angles)
         asked = np.flatnonzero(np.bincount(frame[won], minlength=1))
-        self._disown(paths, memories, angles, asked)
+        self._review_claims(paths, memories, angles, asked)
         self._learn_spread(error[won][_is_best(weight, cell, ordered=False)])
         return angles
 
@@ -128,8 +128,13 @@ class BeamMatcher:
         """The ids under which the extractor's paths go out."""
         return np.array([self._renamed.get(name, name) for name in ids.tolist()], np.int64)
 
-    def _disown(self, paths: Paths, memories: list[_Memory], angles: Angles, asked: Ints) -> None:
-        """Rename a path whose reports soon stopped: they were of another that passed its delay."""
+    def _review_claims(
+        self, paths: Paths, memories: list[_Memory], angles: Angles, asked: Ints
+    ) -> None:
+        """Reports that soon stop were of another path that passed this one's delay.
+
+        It is then renamed. An overshadowed path often has none of its own, so it waits for its angles.
+        """
         now = float(paths.block.times[-1])
         los = int(paths.ids[0]) if paths.kinds[0] == PathKind.LOS else -1
         answered = np.isfinite(angles.aod[asked]).sum(axis=0).tolist()
@@ -144,6 +149,9 @@ class BeamMatcher:
             if brief and now - memory.last_angle > _SILENCE and memory.unanswered >= _FEW_FRAMES:
                 self._rename(name)
                 del self._memories[name]
+        waiting = paths.overshadowed & [m.last_angle - m.first_angle < _PASSING for m in memories]
+        for table in angles:
+            table[:, waiting & (paths.kinds != PathKind.LOS)] = np.nan
 
     def _rename(self, name: int) -> None:
         self._renamed.pop(name, None)

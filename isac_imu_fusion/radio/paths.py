@@ -29,6 +29,7 @@ class Paths(NamedTuple):
     ids: Ints
     kinds: Bytes
     flags: Bytes
+    overshadowed: Bools  # by a stronger path at nearly its delay and Doppler, and so in its beam
     delay_std: Floats  # bins; that of one frame, were the frames' errors independent
     visible: Bools
     value: Complexes  # at the carrier, with the frame's own clock phase and gain
@@ -41,7 +42,9 @@ class Paths(NamedTuple):
         table, kinds = np.empty((len(block.sound), 0)), np.empty(0, np.uint8)
         values = table.astype(np.complex128)
         ids = np.empty(0, np.int64)
-        return cls(block, ids, kinds, kinds, np.empty(0), table > 0.0, values, table, table)
+        return cls(
+            block, ids, kinds, kinds, ids > 0, np.empty(0), table > 0.0, values, table, table
+        )
 
 
 class Extractor(Protocol):

@@ -45,7 +45,7 @@ def frame_period(times: Floats) -> float:
 def doppler_spectrum(times: Floats, values: Samples, padding: float) -> tuple[Floats, Samples]:
     """Rising Dopplers f up to half the frame rate, and the sums of values exp(-2j pi f t).
 
-    Frames lie along the first axis, and t counts from the first. Uneven ones are spread linearly
+    Frames lie in order along the first axis, and t counts from the first. Uneven ones are spread linearly
     on a finer grid. `padding` is the least number of Dopplers in one over their duration.
     """
     period = frame_period(times)
@@ -54,8 +54,8 @@ def doppler_spectrum(times: Floats, values: Samples, padding: float) -> tuple[Fl
     flat = values.reshape(len(times), -1)
     if np.abs(places - np.arange(len(times))).max() >= _EVEN:
         fine = 1 if np.abs(places - slots).max() < _EVEN else _FINE_GRID
-        fine = max(min(fine, int(_LONGEST / (places[-1] + 1.0))), 1)
-        places = np.minimum(places * fine, _LONGEST)
+        fine = max(min(fine, int(_LONGEST / (places.max() + 1.0))), 1)
+        places = np.clip(places * fine, 0.0, _LONGEST)  # SciPy does not check the rows
         lower = places.astype(np.int64)
         shares = np.column_stack((1.0 - (places - lower), places - lower)).astype(np.float32)
         rows = np.column_stack((lower, lower + 1)).ravel()

@@ -67,6 +67,7 @@ class FixedExtractor:
         self._first: list[Block] = []  # held until they fill a window
         self._hops: deque[_Hop] = deque(maxlen=HOPS)
         self._unread = self._blocks_astray = 0
+        self._latest = -math.inf  # s
         self._floor: Floats | None = None
         self._last_values: dict[int, tuple[Floats, Complexes]] = {}
 
@@ -108,6 +109,9 @@ class FixedExtractor:
     def _take(self, block: Block, static: StaticChannel) -> None:
         if len(block.sound):
             aligned = static.align(block.samples)
+            # A window needs its frames in order.
+            aligned.fits[block.times < self._latest] = False
+            self._latest = max(self._latest, float(block.times[-1]))
             static.learn(aligned, self._length / HOPS)
             self._blocks_astray = 0 if aligned.fits.any() else self._blocks_astray + 1
         else:
@@ -201,6 +205,7 @@ class FixedExtractor:
             np.array([self._los_id, *(mover.id for mover in movers)]),
             np.array([PathKind.LOS] + [PathKind.TARGET] * len(movers), np.uint8),
             np.zeros(count, np.uint8),
+            np.zeros(count, bool),
             np.sqrt([0.0, *(mover.wander * HOPS * frames for mover in movers)]),
             np.repeat(aligned.fits[:, None], count, axis=1),
             value,

@@ -27,6 +27,7 @@ _CANDIDATES = 12  # delays at which a spectrum is taken
 _SIDELOBE = 10**-2.5  # of a candidate's power, at any other delay
 _LEAKAGE = 10**-2.8  # of a cluster's power, that its model may leave beside it
 _FAR_LEAKAGE = 10**-5.5
+_SIDEBAND = 30.0  # the highest SNR of one
 _DISTINCT = 0.6  # the most that a new cluster may correlate with a known one
 _BESIDE, _ASLANT = 0.7, 0.17  # bins
 _COHERENT, _SHARE = 0.6, 0.2  # of the amplitude and of the energy left there
@@ -169,7 +170,9 @@ class Residual:
         return found[np.flatnonzero(keep)[: min(limit, _CANDIDATES)]]
 
 
-def leakage(tracks: Tracks, sources: Tracks, period: float, duration: float) -> Floats:
+def leakage(
+    tracks: Tracks, sources: Tracks, period: float, duration: float, noise: float
+) -> Floats:
     """The power that the models of stronger clusters may leave at each track's place."""
     bins = tracks["delay"][:, None] - sources["delay"]
     cycles = folded(tracks["doppler"][:, None] - sources["doppler"], period) * duration
@@ -178,4 +181,8 @@ def leakage(tracks: Tracks, sources: Tracks, period: float, duration: float) -> 
     share = _LEAKAGE / (1.0 + (bins / 1.5) ** 4) * spread + _FAR_LEAKAGE / (1.0 + cycles**2)
     stronger = sources["level"] > tracks["level"][:, None]
     left: Floats = (share * stronger) @ sources["level"] ** 2
+    # Errors of timing put faint sidebands beside a strong path, at any Doppler.
+    left += np.minimum(
+        _LEAKAGE * (np.abs(bins) < 1.5) * stronger @ sources["level"] ** 2, _SIDEBAND * noise
+    )
     return left

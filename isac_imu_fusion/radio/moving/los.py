@@ -93,6 +93,7 @@ class LosChoice:
         elif fresh or not len(self._reports):
             best, support = self._best_origin(tracks)
             lead = support - int(self._support(tracks, np.array([origin]))[0])
+            lead -= best not in delay  # a tie is no reason to doubt a LoS that is seen
             forgotten = present["unseen"][0] > self._timeout or present["blocks"][0] < _PATIENCE
             forgotten = forgotten and len(blocked) > 0 and not len(self._reports)
             better = abs(best - origin) > _SAME_PLACE and (
@@ -112,21 +113,21 @@ class LosChoice:
         merit = np.where(strong, support, support - 1.5) - 1e-4 * (delay - delay.min())
         merit[delay == delay[strong].min()] += 0.5 if len(tracks) < 6 else 1.2
         best = int(np.where(level > _WEAKEST_REPORTED, merit, -np.inf).argmax())
-        if len(self._reports) and support[best] < 0.5 * min(len(tracks) - 1, _WITNESSES):
+        if len(self._reports) and support[best] <= 0.5 * min(len(tracks), _WITNESSES):
             unseen = delay[level.argmax()] - np.unique(np.rint(4.0 * self._reports) / 4.0)
             backing = self._support(tracks, unseen)
-            if backing.max() > support[best] + 1:
+            if backing.max() >= 2.0 * support[best]:
                 return float(np.median(unseen[backing == backing.max()][:3])), int(backing.max())
         best = int((level * tracks["duty"] * (np.abs(delay - delay[best]) < 0.2)).argmax())
         return float(delay[best]), int(support[best])
 
     def _support(self, tracks: Tracks, origins: Floats) -> Floats:
-        """For each origin, how many strong tracks after it have a report at their delay."""
+        """For each origin, how many strong tracks lie on it or have a report at their delay."""
         if not len(self._reports):
             return np.zeros(len(origins))
         after = self._witnesses(tracks) - origins[:, None]
         matched = np.abs(_nearest(self._reports, after) - after) < _REPORT_TOLERANCE
-        support: Floats = (matched & (after > _REPORT_TOLERANCE)).sum(axis=1).astype(np.float64)
+        support: Floats = (matched | (np.abs(after) < 1e-9)).sum(axis=1).astype(np.float64)
         return support
 
     def _origin_error(self, tracks: Tracks, origin: float) -> float:

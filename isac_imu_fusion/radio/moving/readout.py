@@ -17,6 +17,7 @@ from isac_imu_fusion.radio.spectra import folded, frame_period, power
 _PLAIN_SNR = 8.0  # below it a frame's own phase slips too often, and the tone's is given
 _EARLIEST = -0.45  # bins; a path before the LoS is an artefact, or a late one folded back
 _WOBBLE_TIME = 0.04  # s for which a cluster's error of frequency is taken to last
+_SAME_BEAM = 0.6  # bins
 _WIDEST = 1.0  # rad^2
 _WANDER_BLOCKS = 8.0  # for which a cluster's error of delay lasts
 
@@ -50,7 +51,7 @@ def clusters(block: Block, band: Band, tracks: Tracks, read: Reading, resolution
     variance *= np.where((tracks["blocks"] < 3) & ((apart < 1.0).sum(axis=1) > 1), 4.0, 1.0)
 
     period = frame_period(block.times)
-    cycles = folded(tracks["doppler"][:, None] - tracks["doppler"], period) * (2.0 * fit.tones.half)
+    cycles = _cycles_apart(block, tracks, read)
     close = apart < resolution
     rivals = close & (np.abs(cycles) < 0.5) & (tracks["level"] > 0.3 * tracks["level"][:, None])
     unresolved = (rivals.sum(axis=1) > 1) | (close.sum(axis=1) > 1) & (
@@ -73,6 +74,13 @@ def peaks(block: Block, band: Band, tracks: Tracks, read: Reading) -> Paths:
     return _paths(block, band, tracks, read, value, variance, np.zeros(len(tracks), bool))
 
 
+def _cycles_apart(block: Block, tracks: Tracks, read: Reading) -> Floats:
+    """[track, track] differences of Doppler, times the block's duration."""
+    hertz = folded(tracks["doppler"][:, None] - tracks["doppler"], frame_period(block.times))
+    cycles: Floats = hertz * (2.0 * read.fit.tones.half)
+    return cycles
+
+
 def _on(read: Reading) -> Bools:
     return read.fit.on[:, read.columns] & read.fit.lit[:, None]
 
@@ -93,12 +101,15 @@ def _paths(
     if band.carrier_turn:
         # From the middle of the band to the carrier, by the tracked and so nearly noiseless delay.
         value = value * np.exp(1j * band.carrier_turn * (read.timing[:, None] + delay))
+    beside = np.abs(tracks["delay"][:, None] - tracks["delay"]) < _SAME_BEAM
+    beside &= np.abs(_cycles_apart(block, tracks, read)) < 1.0
     on = (_on(read) & np.isfinite(variance))[:, shown]
     return Paths(
         block,
         tracks["id"][shown],
         np.where(tracks["los"][shown], PathKind.LOS, PathKind.UNKNOWN).astype(np.uint8),
         (unresolved[shown] * int(PathFlag.UNRESOLVED)).astype(np.uint8),
+        (beside & (tracks["level"] > tracks["level"][:, None])).any(axis=1)[shown],
         np.sqrt(tracks["wander"][shown] * _WANDER_BLOCKS * on.sum(axis=0)),
         on,
         value,

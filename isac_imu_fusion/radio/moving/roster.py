@@ -12,7 +12,7 @@ from isac_imu_fusion.core.arrays import Bools, Floats
 from isac_imu_fusion.radio.moving.detection import leakage
 from isac_imu_fusion.radio.moving.fit import BlockFit
 from isac_imu_fusion.radio.moving.tracks import UNNAMED, Tracks, likeness
-from isac_imu_fusion.radio.spectra import folded, power
+from isac_imu_fusion.radio.spectra import folded, median, power
 
 _MEMORY = 0.05  # s, of a track's level and duty
 _SLOW_MEMORY = 0.2  # s, of its wander
@@ -90,10 +90,13 @@ class Roster:
         beside = ((likeness(tracks, tracks, period, duration) > _BESIDE) & stronger).any(axis=1)
         clear = (significance > _CLEAR) & (~beside | (tracks["switching"] > 0.0))
         ready = seen & (tracks["id"] == UNNAMED) & (clear | (tracks["blocks"] > _PROBATION))
+        # Without the LoS, delays and angles rest on a prediction: too little for a faint newcomer.
+        named = tracks["level"][seen & (tracks["id"] != UNNAMED)]
+        faint = 0.3 * float(median(named)) if hidden["los"].any() and len(named) else 0.0
         for new in np.flatnonzero(ready).tolist():
             old = self._returning(tracks[new], hidden, period, duration)
             if old is None:
-                tracks["id"][new] = next(self._ids)
+                tracks["id"][new] = next(self._ids) if tracks["level"][new] > faint else UNNAMED
                 continue
             for name in ("id", "los", "slip", "switching", "wander", "fading"):
                 tracks[name][new] = hidden[name][old]
@@ -146,7 +149,7 @@ def distinct(
     now = tracks.copy()
     now["level"] = level
     there = (duty > 0.0) & (level**2 > weakest)
-    there &= level**2 > 0.25 * leakage(now, now, period, duration)
+    there &= level**2 > 0.25 * leakage(now, now, period, duration, fit.noise)
     alike = likeness(tracks, tracks, period, duration)
     rank = level * np.where(tracks["id"] == UNNAMED, 1.0, 3.0) * np.where(tracks["los"], 3.0, 1.0)
     rank = rank * (1.0 + 1e-9 * np.arange(len(rank)))
