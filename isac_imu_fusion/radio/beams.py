@@ -133,7 +133,7 @@ class BeamMatcher:
     ) -> None:
         """Reports that soon stop were of another path that passed this one's delay.
 
-        It is then renamed. An overshadowed path often has none of its own, so it waits for its angles.
+        It is then renamed. An overshadowed path often has none, so its angles wait that long.
         """
         now = float(paths.block.times[-1])
         los = int(paths.ids[0]) if paths.kinds[0] == PathKind.LOS else -1

@@ -45,8 +45,8 @@ def frame_period(times: Floats) -> float:
 def doppler_spectrum(times: Floats, values: Samples, padding: float) -> tuple[Floats, Samples]:
     """Rising Dopplers f up to half the frame rate, and the sums of values exp(-2j pi f t).
 
-    Frames lie in order along the first axis, and t counts from the first. Uneven ones are spread linearly
-    on a finer grid. `padding` is the least number of Dopplers in one over their duration.
+    Frames lie in order along the first axis, and t counts from the first. Uneven ones are spread
+    linearly on a finer grid. `padding` is the least number of Dopplers in one over their duration.
     """
     period = frame_period(times)
     places = (times - times[0]) / period

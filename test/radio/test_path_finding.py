@@ -122,7 +122,7 @@ def test_no_other_path_is_called_the_los_while_it_is_blocked():
 
 def test_a_los_that_appears_late_takes_over_and_other_ids_stay():
     rays = four_rays()
-    rays[0].visible = lambda t: t > 0.05
+    rays[0].visible, rays[3].bins = lambda t: t > 0.05, 14.7
     scene = Scene(rays, seconds=0.25)
     frames = extract(scene.channel)
     early, late = frames[:400], frames[-400:]

@@ -13,7 +13,7 @@ from isac_imu_fusion.radio.spectra import power
 _MOST_PATHS = 8
 _WEAKEST = 10 ** (-24 / 10)  # of the first path's power
 _LEAST_SNR = 25.0
-_APART = 0.45  # bins; closer paths are left for Doppler to split
+_APART = 0.33  # bins; closer paths are left for Doppler to split
 _STEPS = 4
 
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.moving.aligned import AlignedFrames
 from isac_imu_fusion.radio.moving.fit import BlockFit
@@ -23,7 +25,7 @@ from isac_imu_fusion.radio.spectra import (
 
 _NOISE_BINS = 40.0
 _FALSE_ALARM = 9.0  # minus the logarithm of its chance in a block
-_CANDIDATES = 12  # delays at which a spectrum is taken
+_CANDIDATES = 20  # delays at which a spectrum is taken
 _SIDELOBE = 10**-2.5  # of a candidate's power, at any other delay
 _LEAKAGE = 10**-2.8  # of a cluster's power, that its model may leave beside it
 _FAR_LEAKAGE = 10**-5.5
@@ -74,6 +76,14 @@ class Watch:
         self._spared = _MOST_SPARED if again else 0
 
 
+class _Peaks(NamedTuple):
+    tracks: Tracks
+    power: Floats  # of the sum over the frames
+    ridge: Floats  # the mean of that over all Dopplers, without the peak
+    coherence: Floats  # of the phases with the tone's, weighted by power
+    frames: float  # that were summed
+
+
 class Residual:
     """The tapered impulse responses of the aligned frames, less the clusters' tones."""
 
@@ -97,77 +107,92 @@ class Residual:
         near = self._size[:, :, np.abs(self._delay) <= _NOISE_BINS]
         self.noise = noise_of(band, near.reshape(len(near), -1))
 
-    def new_clusters(self, times: Floats, weakest: float, limit: int) -> Tracks:
+    def new_clusters(self, weakest: float, limit: int) -> Tracks:
         """The clearest peaks that are no artefact of a known cluster, strongest first.
 
         `weakest` is the least power of a new cluster while it is on.
         """
-        fit, band = self._fit, self._band
-        usual = float(median(self.noise))
-        trust = fit.lit * np.minimum(usual / self.noise, 1.0)
-        energy = trust.astype(np.float32) @ (self._size * self._size).sum(axis=1)
-        peaks = (energy[1:-1] > energy[:-2]) & (energy[1:-1] >= energy[2:]) & self._in_reach[1:-1]
-        peaks &= energy[1:-1] > _SIDELOBE * energy.max()
-        taps = np.flatnonzero(peaks) + 1
-        taps = taps[np.argsort(-energy[taps], kind="stable")[: 2 * _CANDIDATES]]
-        if not len(taps) or limit <= 0:
+        fit, usual = self._fit, float(median(self.noise))
+        trust = (fit.lit * np.minimum(usual / self.noise, 1.0)).astype(np.float32)
+        energy = trust @ (self._size * self._size).sum(axis=1)
+        crest = (energy[1:-1] > energy[:-2]) & (energy[1:-1] >= energy[2:])
+        crest &= self._in_reach[1:-1] & (energy[1:-1] > _SIDELOBE * energy.max())
+        taps = np.flatnonzero(crest) + 1
+        taps = taps[np.argsort(-energy[taps], kind="stable")[:_CANDIDATES]]
+        if not len(taps):
             return fit.tracks[:0]
-        values = self._rest[:, :, taps[:, None] + [-1, 0, 1]]
-        values *= trust.astype(np.float32)[:, None, None, None]
+        peaks = self._peaks(taps, trust)
+        found, antennas = peaks.tracks, self._size.shape[1]
+        apart = np.abs(found["delay"][:, None] - fit.tracks["delay"])
+        far = apart.min(axis=1) >= _OWN_RIDGE
+
+        # Noise power is exponential, so a threshold of ln(cells) + k is passed once in e^k blocks.
+        threshold = math.log(len(trust) * len(energy)) + _FALSE_ALARM + antennas
+        noise = usual * self._band.taper_loss
+        floor = np.maximum(np.where(far, 0.0, 0.5 * peaks.ridge), median(energy) / antennas)
+        keep = peaks.power > threshold * noise * peaks.frames
+        keep &= peaks.power > min(threshold, 0.4 * len(trust)) * floor
+        elsewhere, one_ray = self._beside_known(peaks, apart, energy[taps])
+        keep &= elsewhere | one_ray
+        # A burst of a frame or two has no peak in Doppler.
+        flash = (self._size[:, :, taps].max(axis=1) ** 2 * trust[:, None]).max(axis=0)
+        keep |= far & (flash > 2.0 * threshold * noise)
+
+        period = frame_period(fit.times)
+        duration, level = 2.0 * fit.tones.half + period, found["level"]
+        keep &= (level**2 > weakest) & (np.abs(found["delay"]) <= self._reach)
+        keep &= level**2 * found["duty"] > leakage(found, fit.tracks, period, duration, usual)
+        keep &= likeness(found, fit.tracks, period, duration).max(axis=1) < _DISTINCT
+        # A strong, early peak in a few frames is their own LoS: their timing is wrong.
+        early = (found["delay"] < fit.tracks["delay"].min()) & (found["duty"] < 0.1)
+        keep &= ~early | (level < 0.2 * fit.tracks["level"].max())
+        # A new path elsewhere leaks into the known ones, which then seem to have neighbours.
+        keep &= elsewhere | (level > 0.3 * (level * keep).max())
+        # A stronger cluster's own terms take up most of a close ray, and push its peak outwards.
+        host = fit.tracks[apart.argmin(axis=1)]
+        pushed = np.abs(folded(found["doppler"] - host["doppler"], period)) * duration < 1.0
+        pushed &= (np.abs(apart.min(axis=1) - 0.85) < 0.25) & (level < 0.3 * host["level"])
+        found["delay"] += 0.4 * pushed * (host["delay"] - found["delay"])
+        found["level"] *= 1.0 + pushed
+        return found[np.flatnonzero(keep)[:limit]]
+
+    def _peaks(self, taps: Ints, trust: NDArray[np.float32]) -> _Peaks:
+        """The strongest Doppler at each of these taps, with each frame weighted by `trust`."""
+        times = self._fit.times
+        values = self._rest[:, :, taps[:, None] + [-1, 0, 1]] * trust[:, None, None, None]
         dopplers, spectrum = doppler_spectrum(times, values[..., 1], 2.0)
         spectra = power(spectrum).sum(axis=1).T
-        best, which = spectra.argmax(axis=1), np.arange(len(taps))
-        period = frame_period(times)
-        lobe = np.sqrt(spectra[which[:, None], (best[:, None] + [-1, 0, 1]) % len(dopplers)])
-        doppler = dopplers[best] + vertex(*lobe.T) / (len(dopplers) * period)
+        best = spectra.argmax(axis=1)
+        lobe = np.take_along_axis(spectra, (best[:, None] + [-1, 0, 1]) % len(dopplers), 1)
+        doppler = dopplers[best] + vertex(*np.sqrt(lobe).T) * (dopplers[1] - dopplers[0])
         turned = np.exp(-2j * np.pi * np.outer(times, doppler)).astype(np.complex64)
         around = np.einsum("fatk,ft->tak", values, turned)
         size = np.sqrt(power(around).sum(axis=1))
-        delay = self._delay[taps] + band.step * vertex(*np.log(size + 1e-30).T)
-
+        delay = self._delay[taps] + self._band.step * vertex(*np.log(size + 1e-30).T)
         found = new_tracks(delay, doppler, size[:, 1], around[:, :, 1])
-        beamed = np.einsum("fat,ta->ft", values[..., 1], found["signature"].conj()) * turned
-        strength = power(beamed)
-        # (sum p)^2 / sum p^2 counts the frames in which a path is on. For fading it is half of all.
-        frames = strength.sum(axis=0) ** 2 / ((strength**2).sum(axis=0) + 1e-30)
-        lit = max(float(trust.sum()), 1.0)
+        envelope = np.einsum("fat,ta->ft", values[..., 1], found["signature"].conj()) * turned
+        strength, lit = power(envelope), max(float(trust.sum()), 1.0)
+        # (sum p)^2 / sum p^2 counts the frames in which a path is on. Fading makes it half of all.
+        frames = strength.sum(axis=0) ** 2 / ((strength**2).sum(axis=0) + 1e-60)
         frames = np.where(frames < 0.4 * lit, np.maximum(frames, 1.0), lit)
         found["level"] /= frames
-        found["duty"] = frames / lit
-        found["switching"] = np.where(frames < lit, _ON_TRIAL, 0.0)
-        peak, noise = size[:, 1] ** 2, usual * band.taper_loss * lit
-
-        apart = np.abs(delay[:, None] - fit.tracks["delay"])
-        nearest, (along, aslant) = apart.min(axis=1), fit.flicker[:, apart.argmin(axis=1)]
+        found["duty"], found["switching"] = frames / lit, np.where(frames < lit, _ON_TRIAL, 0.0)
+        coherence = np.abs((envelope * np.abs(envelope)).sum(axis=0)) / (strength.sum(0) + 1e-60)
         ridge = median(spectra) / MEDIAN_OF_EXPONENTIAL
-        floor = np.maximum(noise, np.where(nearest < _OWN_RIDGE, 0.5 * ridge, 0.0))
-        floor = np.maximum(floor, median(energy) / values.shape[1])
-        threshold = math.log(len(times) * len(energy)) + _FALSE_ALARM + values.shape[1]
-        flash = (self._size[:, :, taps].max(axis=1) ** 2 * trust[:, None]).max(axis=0)
-        bright = (flash > 2.0 * threshold * usual * band.taper_loss) & (nearest >= _OWN_RIDGE)
-        clear = (peak > min(threshold, 0.4 * len(times)) * floor) & (peak > threshold * noise)
-        # Beside a known cluster, what is left must be one tone, on or off, and not its flicker.
-        stressed = beamed * np.abs(beamed)
-        coherence = np.abs(stressed.sum(axis=0)) / (np.abs(stressed).sum(axis=0) + 1e-30)
-        elsewhere = (nearest >= _BESIDE) | (aslant > _ASLANT**2 * along) & (nearest > _ASLANT)
-        clear &= elsewhere | (coherence > _COHERENT) & (
-            peak > max(_SHARE * lit, 8.0) * energy[taps]
-        )
-        # A second ray at a cluster's delay makes its amplitude beat; an error of its phase does not.
-        host = apart.argmin(axis=1)
+        return _Peaks(found, size[:, 1] ** 2, ridge, coherence, lit)
+
+    def _beside_known(self, peaks: _Peaks, apart: Floats, energy: Floats) -> tuple[Bools, Bools]:
+        """Which peaks have a delay of their own, and which are a second ray at a cluster's."""
+        fit, found = self._fit, peaks.tracks
+        host, distance = apart.argmin(axis=1), apart.min(axis=1)
+        along, aslant = fit.flicker[:, host]
+        elsewhere = (distance >= _BESIDE) | (aslant > _ASLANT**2 * along) & (distance > _ASLANT)
+        # It must be one tone, on or off, and not the cluster's flicker.
+        one_ray = peaks.coherence > _COHERENT
+        one_ray &= peaks.power > max(_SHARE * peaks.frames, 8.0) * energy
+        # It makes the cluster's amplitude beat, which an error of the cluster's phase does not.
         beat = np.abs(fit.value[fit.lit][:, host]).std(axis=0) if fit.lit.any() else 0.0
-        clear &= elsewhere | (beat > _BEAT * found["level"] * np.sqrt(found["duty"]))
-        duration = 2.0 * fit.tones.half + period
-        keep = np.abs(delay) <= self._reach
-        keep &= (clear | bright) & (found["level"] ** 2 > weakest)
-        keep &= found["level"] ** 2 * found["duty"] > leakage(found, fit.tracks, period, duration)
-        # A strong, early peak in a few frames is their own LoS: their timing is wrong.
-        early = (delay < fit.tracks["delay"].min()) & (found["duty"] < 0.1)
-        keep &= ~early | (found["level"] < 0.2 * fit.tracks["level"].max())
-        keep &= likeness(found, fit.tracks, period, duration).max(axis=1) < _DISTINCT
-        # A new path elsewhere leaks into the known ones, which then seem to have neighbours.
-        keep &= elsewhere | (found["level"] > 0.3 * (found["level"] * keep).max())
-        return found[np.flatnonzero(keep)[: min(limit, _CANDIDATES)]]
+        return elsewhere, one_ray & (beat > _BEAT * found["level"] * np.sqrt(found["duty"]))
 
 
 def leakage(

@@ -147,7 +147,7 @@ class MovingExtractor:
             residual = Residual(self._band, self._reach, aligned, fit)
             noise = residual.noise
             self._noise = float(median(noise[fit.lit] if fit.lit.any() else noise))
-            found = self._search(residual, times, fit.tracks)
+            found = self._search(residual, fit.tracks)
             self._watch.searched(again=first or len(found) > 0)
             if not len(found) and not (first and left > _FIRST_SEARCHES - 2):
                 break
@@ -171,14 +171,14 @@ class MovingExtractor:
         drift = np.nan_to_num(delay_rate(tracks, self._bins_per_turn))
         return BlockFit(aligned, times, tracks, drift, floor)
 
-    def _search(self, residual: Residual, times: Floats, tracks: Tracks) -> Tracks:
+    def _search(self, residual: Residual, tracks: Tracks) -> Tracks:
         """New clusters. With no room left, one that is stronger than the weakest may come in."""
         level, room = tracks["level"], self._limit - len(tracks)
         faintest = self._noise * (_FAINTEST if len(tracks) < _FEW_CLUSTERS else _CLEAR)
         faintest = max(faintest, self._range * float(level.max()) ** 2)
         if room <= 0:
             faintest = max(faintest, 4.0 * float(level.min()) ** 2)
-        return residual.new_clusters(times, faintest, max(room, 1))
+        return residual.new_clusters(faintest, max(room, 1))
 
     def _signatures(self, aligned: AlignedFrames, fit: BlockFit) -> Complexes:
         """Each cluster's gains at the antennas, turned so that its phase does not jump."""

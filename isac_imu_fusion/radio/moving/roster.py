@@ -17,6 +17,7 @@ from isac_imu_fusion.radio.spectra import folded, median, power
 _MEMORY = 0.05  # s, of a track's level and duty
 _SLOW_MEMORY = 0.2  # s, of its wander
 _FADING_MEMORY = 0.5  # s
+_SLOWEST_FADING = 0.25  # 1/s, that a change of range explains
 _FASTEST_FADING = 10.0  # 1/s; a path that appears would otherwise be doubted for seconds
 _GAIN_STEP = 0.15  # from one frame to the next; beyond it the radio's gain is not steady
 _DELAY_GAIN, _SLIP_GAIN, _CHIRP_GAIN, _BEND_GAIN = 0.5, 0.05, 0.25, 0.5
@@ -189,7 +190,7 @@ def _fading(fit: BlockFit, slope: Floats, level: Floats, duty: Floats) -> Floats
         level**2 + 1e-30
     )
     noise *= 1.5 / (len(fit.on) * fit.tones.half**2 * np.maximum(duty, 0.01) ** 3)
-    beyond: Floats = (slope**2 - 9.0 * noise).clip(0.0, _FASTEST_FADING**2) * (
+    beyond: Floats = (slope**2 - 9.0 * noise - _SLOWEST_FADING**2).clip(0.0, _FASTEST_FADING**2) * (
         fit.tracks["switching"] <= 0.0
     )
     return beyond
@@ -212,6 +213,8 @@ def _updated(fit: BlockFit, duration: float) -> Tracks:
     tracks["wander"] += weight * (delay**2 - tracks["wander"])
     # The slope passes through zero where the phase is furthest off, so its peaks are held.
     held = tracks["fading"] * math.exp(-duration / _FADING_MEMORY)
+    # Switching that leaves much of a cluster unexplained is not what the cluster does.
+    tracks["switching"][~fit.switches & (fit.flicker[0] > 0.15 * level**2)] *= 0.1
     tracks["fading"] = np.maximum(held, 0.5 * (held + _fading(fit, fading, level, duty)))
     tracks["flicker"], tracks["omitted"] = fit.flicker.T, fit.omitted
     tracks["switching"][fit.switches] = _SWITCHING

@@ -35,10 +35,10 @@ def first_guess(frames: AlignedFrames, times: Floats, tracks: Tracks, noise: flo
     prior = (prior_spread(tracks)[[0, 3]] * level).ravel() ** 2 / noise
     # A new, stronger path beside a track must not pass for it, and so pull all frames its way.
     size = np.abs(frames.correlation[:, :count])
-    gain = max(float(median(median(size.T) / level)), 1.0)
-    expected = gain * (np.abs(frames.gram[:count, :count]) @ level)
+    louder = max(float(median(median(size.T) / level)), 1.0)
+    expected = louder * (np.abs(frames.gram[:count, :count]) @ level)
     intruder = np.where(
-        (size > _SURPRISE * expected).mean(axis=0) > 0.05, size.max(axis=0) / gain, 0.0
+        (size > _SURPRISE * expected).mean(axis=0) > 0.05, size.max(axis=0) / louder, 0.0
     )
     if intruder.any():
         tracks["flicker"] += np.outer(intruder**2, _INTRUDER)
