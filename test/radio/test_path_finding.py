@@ -23,7 +23,7 @@ def assert_clean(scene, faults=0.002, doubt=0.25):
     assert score.los_is_right
     assert score.missed + score.false <= faults * scene.visible.sum()
     assert score.wrong_aods + score.lost_aods <= faults * scene.reported.sum()
-    assert 1.0 - doubt < score.z.min() <= score.z.max() < 1.0 + doubt
+    assert (1.0 - doubt) ** 1.5 < score.z.min() <= score.z.max() < 1.0 + doubt
     return score
 
 

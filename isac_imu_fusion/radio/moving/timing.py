@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,14 +18,16 @@ from isac_imu_fusion.radio.moving.profiles import Profiles
 from isac_imu_fusion.radio.moving.tracks import Tracks
 from isac_imu_fusion.radio.ofdm import Samples, phasors
 from isac_imu_fusion.radio.paths import Block
-from isac_imu_fusion.radio.spectra import median
+from isac_imu_fusion.radio.spectra import median, power
 
 _LEAST_LIKENESS = 0.5  # the correlation of two frames, of which one times the other
 _MOST_BREAKS = 3
-_KEY_FRAMES, _SHAPES = 9, 6  # that are matched to take out the chain's drift
+_KEY_STEP = 22  # frames from one that is matched with the shapes to the next
+_SHAPES = 6
+_ASTRAY = 1.0  # of the logarithm of the misfit
 _FEW_FRAMES = 64  # up to so many, each frame that no chain reaches is matched too
-_OFFSETS = np.linspace(-1.4, 1.4, 15)  # bins
-_DRIFT = 0.5  # bins from one key frame to the next that cost as much as e times the misfit
+_OFFSETS = np.linspace(-1.2, 1.2, 13)  # bins
+_DRIFT = 0.7  # bins from one key frame to the next that cost as much as e times the misfit
 _MODEL_ERROR = 0.002  # of a frame's power
 _STEP = 0.02  # by which that may fall below its neighbours', or else a path has come or gone
 
@@ -32,8 +35,8 @@ _STEP = 0.02  # by which that may fall below its neighbours', or else a path has
 class CoarseTiming:
     """While the channel changes smoothly, the lags between frames are summed.
 
-    That holds through fades, in which a delay profile is unlike the tracks'. The chain drifts
-    slowly, which a few key frames show against the tracks' shapes. Where the chain
+    That holds through fades, in which a delay profile is unlike the tracks'. The chain drifts,
+    which a few key frames show against the tracks' shapes. Where the chain
     breaks, as when a path comes or goes, the profiles decide.
     """
 
@@ -60,47 +63,32 @@ class CoarseTiming:
 
     def of(self, tracks: Tracks, hidden: Tracks) -> Floats:
         """The delay of each frame's LoS in bins. The `hidden` tracks may have come back."""
-        if not self._chained:
-            return self._by_profiles(tracks, hidden)
+        self._chained &= not _has_beacon(tracks)
+        if not self._chained or self.is_broken():
+            timing = self.profiles.timing(tracks, hidden)
+            if len(timing) > _FEW_FRAMES:
+                return timing
+            misfit = _Matcher(self._band, self._block, tracks).misfit(slice(None), timing)
+            best: Floats = timing + _OFFSETS[(misfit + 0.2 * _OFFSETS**2).argmin(axis=1)]
+            return best
         chain, starts = self._chain
-        if len(starts) > _MOST_BREAKS:
-            return self._by_profiles(tracks, hidden)
-        timing = chain.copy()
-        if len(starts):
-            offsets = self.profiles.timing(tracks, hidden) - chain
-            for start, stop in zip(starts, [*starts[1:], len(chain)], strict=True):
-                run = offsets[start:stop]
-                timing[start:stop] += run[0] + median(self._nearest(run - run[0]))
-        keys = np.unique(np.rint(np.linspace(0, len(timing) - 1, _KEY_FRAMES)).astype(np.int64))
-        drift = _smoothest(self._misfit(keys, timing[keys], tracks))
-        return self._nearest(timing + np.interp(np.arange(len(timing)), keys, drift))
-
-    def _by_profiles(self, tracks: Tracks, hidden: Tracks) -> Floats:
-        timing = self.profiles.timing(tracks, hidden)
-        if len(timing) > _FEW_FRAMES:
-            return timing
-        misfit = self._misfit(np.arange(len(timing)), timing, tracks)
-        best: Floats = timing + _OFFSETS[(misfit + 0.2 * _OFFSETS**2).argmin(axis=1)]
-        return best
-
-    def _misfit(self, frames: Ints, timing: Floats, tracks: Tracks) -> Floats:
-        """[frame, offset] logarithms of the power that the strongest tracks leave unexplained."""
-        band, block = self._band, self._block
-        tracks = tracks[np.argsort(-tracks["level"], kind="stable")[:_SHAPES]]
-        shapes, count = band.shapes(tracks["delay"]), len(tracks)
-        ridge = _MODEL_ERROR * (tracks["level"][0] / (tracks["level"] + 1e-12)) ** 2
-        solver = np.linalg.inv(shapes.gram[:count, :count] + np.diag(ridge))
-        shifts = phasors(_OFFSETS.astype(np.float32)[:, None] * band.position)
-        shifted = (shifts[:, None, :] * shapes.correlator[:, :count].T).reshape(
-            -1, len(band.position)
-        )
-        seen = (
-            band.advanced(block.samples[frames], timing).reshape(-1, len(band.position)) @ shifted.T
-        )
-        seen = seen.reshape(len(frames), -1, len(_OFFSETS), count)
-        explained = (seen @ solver * seen.conj()).real.sum(axis=(1, 3))
-        rest: Floats = np.log(np.maximum(1.0 - explained / block.power[frames, None], _MODEL_ERROR))
-        return rest
+        matcher, timing = _Matcher(self._band, self._block, tracks), chain.copy()
+        worst = []
+        for start, stop in pairwise(sorted({0, *starts, len(chain)})):
+            if start in starts:
+                offsets = self.profiles.timing(tracks, hidden)[start:stop] - chain[start:stop]
+                offsets = offsets[:_KEY_STEP]
+                timing[start:stop] += offsets[0] + median(self._nearest(offsets - offsets[0]))
+            keys = np.append(np.arange(start, stop - 1, _KEY_STEP), stop - 1)
+            drift, misfits = matcher.follow(keys, timing[keys])
+            timing[start:stop] += np.interp(np.arange(start, stop), keys, drift)
+            worst += list(zip(misfits, keys.tolist(), strict=True))
+        (least, _), (most, key) = min(worst), max(worst)
+        if most > least + _ASTRAY:
+            other = self.profiles.timing(tracks, hidden)
+            if matcher.misfit(slice(key, key + 1), other[key : key + 1]).min() < most - _ASTRAY:
+                return other
+        return self._nearest(timing)
 
     @cached_property
     def _chain(self) -> tuple[Floats, list[int]]:
@@ -122,14 +110,50 @@ class CoarseTiming:
         return self._band.centred(delays / self._band.step)
 
 
-def _smoothest(misfit: Floats) -> Floats:
-    """Viterbi's path through the offsets of the key frames, from near 0."""
-    moves = ((_OFFSETS[:, None] - _OFFSETS) / _DRIFT) ** 2
-    total, origins = misfit[0] + (_OFFSETS / _DRIFT) ** 2, []
-    for row in misfit[1:]:
-        origins.append((total + moves).argmin(axis=1))
-        total = row + (total + moves).min(axis=1)
-    path = [int(total.argmin())]
-    for origin in reversed(origins):
-        path.append(int(origin[path[-1]]))
-    return _OFFSETS[path[::-1]]
+class _Matcher:
+    """How well the strongest tracks' shapes explain a frame at each of the offsets of timing."""
+
+    def __init__(self, band: Band, block: Block, tracks: Tracks) -> None:
+        self._band, self._block = band, block
+        tracks = tracks[np.argsort(-tracks["level"], kind="stable")[:_SHAPES]]
+        shapes, count = band.shapes(tracks["delay"]), len(tracks)
+        ridge = _MODEL_ERROR * (tracks["level"][0] / (tracks["level"] + 1e-12)) ** 2
+        # The power explained is c (G + ridge)^-1 c^H, which is a sum of squares after this.
+        root = np.linalg.inv(
+            np.linalg.cholesky(shapes.gram[:count, :count] + np.diag(ridge + 1e-6))
+        )
+        basis = (shapes.correlator[:, :count] @ root.conj().T.astype(np.complex64)).T
+        shifts = phasors(_OFFSETS.astype(np.float32)[:, None] * band.position)
+        self._correlator = (shifts[:, None, :] * basis).reshape(-1, len(band.position)).T
+
+    def misfit(self, frames: slice, timing: Floats) -> Floats:
+        """[frame, offset] logarithms of the share of power that is left unexplained."""
+        aligned = self._band.advanced(self._block.samples[frames], timing)
+        seen = power(aligned.reshape(-1, aligned.shape[2]) @ self._correlator)
+        explained = seen.reshape(len(aligned), aligned.shape[1], len(_OFFSETS), -1).sum(axis=(1, 3))
+        share = 1.0 - explained / self._block.power[frames, None]
+        misfit: Floats = np.log(np.maximum(share, _MODEL_ERROR))
+        return misfit
+
+    def follow(self, keys: Ints, timing: Floats) -> tuple[list[float], list[float]]:
+        """The drift of the timing at each key frame, sought near the last, and its misfit."""
+        drifts, misfits, drift = [], [], 0.0
+        for key, rough in zip(keys.tolist(), timing, strict=True):
+            misfit = self.misfit(slice(key, key + 1), np.array([rough + drift]))[0]
+            best = int((misfit + (_OFFSETS / _DRIFT) ** 2).argmin())
+            drift += float(_OFFSETS[best])
+            drifts.append(drift)
+            misfits.append(float(misfit[best]))
+        return drifts, misfits
+
+
+def _has_beacon(tracks: Tracks) -> bool:
+    """Whether one steady path stands alone and above all others, so that its peak is enough."""
+    first = tracks[tracks["level"].argmax()]
+    apart = np.abs(tracks["delay"] - first["delay"])
+    others = tracks["level"] * (apart > 0.0)
+    rival = (np.abs(tracks["delay"][:, None] - tracks["delay"]) < 1.0) @ others
+    alone = others[apart < 2.0].sum() < 0.15 * first["level"]
+    return bool(
+        alone and first["fading"] < 1.0 and first["blocks"] and rival.max() < 0.6 * first["level"]
+    )
