@@ -30,9 +30,12 @@ from isac_imu_fusion.estimation.feed import fuse_batches
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.evaluation.metrics import Summary, score, summarise
 from isac_imu_fusion.evaluation.runs import START_NS, received_chunks
+from isac_imu_fusion.io.channels.arrays import is_array_file
+from isac_imu_fusion.io.channels.files import stated_settings
 from isac_imu_fusion.io.csv import readers as csv_readers
-from isac_imu_fusion.io.params import load_settings
+from isac_imu_fusion.io.params import read_parameters
 from isac_imu_fusion.io.read_log import ReadLog
+from isac_imu_fusion.io.sources import Inputs
 from isac_imu_fusion.simulation.chunk import Chunk
 from isac_imu_fusion.simulation.scenario import Scenario, load_scenario
 from isac_imu_fusion.simulation.simulator import Simulator
@@ -50,6 +53,7 @@ __all__ = [
     "Truth",
     "columns",
     "evaluate",
+    "extract",
     "fuse",
     "simulate",
 ]
@@ -89,6 +93,18 @@ def simulate(scenario: str | Path | Scenario = "default", **options: Any) -> Run
     return Run(scenario, settings, run.frames, run.imu, run.magnetic, run.gnss, run.truth)
 
 
+def extract(
+    channel: str | Path, settings: Settings | Mapping[str, Any] | str | Path | None = None
+) -> Frames:
+    """The paths that the front end finds in a channel file or bag. `settings` is as for `fuse`."""
+    path = Path(channel)
+    with Inputs(_settings(settings, path), files={"channel": path}) as inputs:
+        frames = Frames.concatenate(list(inputs.frames()) or [Frames.without_paths()])
+        for text in inputs.notes:
+            warnings.warn(text, FusionWarning, stacklevel=2)
+    return frames
+
+
 def fuse(
     frames: Frames | str | Path,
     imu: ImuSamples | str | Path | None = None,
@@ -101,13 +117,14 @@ def fuse(
 ) -> Estimates:
     """Estimate Doppler and motion from records or CSV files, as the `fuse` command does.
 
+    `frames` may also be a channel file, which goes through `extract`.
     `settings` may also be a parameter file, or a mapping such as {"radio.aod_std": 0.05}.
     Doubts about the data are reported as a FusionWarning.
     """
-    if isinstance(settings, Mapping):
-        settings = Settings().updated(settings)
-    elif not isinstance(settings, Settings):
-        settings = load_settings(None if settings is None else Path(settings))
+    channel = _channel_file(frames)
+    settings = _settings(settings, channel)
+    if channel:
+        frames = extract(channel, settings)
     if estimator is not None:
         settings = settings.updated({"estimator": estimator})
     stream, log = FusionStream(settings, smooth=smooth), ReadLog()
@@ -145,6 +162,24 @@ def columns(series: Series, origin_ns: int | None = None) -> dict[str, NDArray[A
         for index in np.ndindex(values.shape[1:]):
             table["_".join((field.name, *map(str, index)))] = values[(slice(None), *index)]
     return table
+
+
+def _channel_file(source: object) -> Path | None:
+    if isinstance(source, (str, os.PathLike)) and is_array_file(Path(source)):
+        return Path(source)
+    return None
+
+
+def _settings(
+    given: Settings | Mapping[str, Any] | str | Path | None, channel: Path | None
+) -> Settings:
+    """What is given, over the carrier that a channel file states."""
+    if isinstance(given, Settings):
+        return given
+    stated = Settings().updated(stated_settings(channel) if channel else {})
+    if given is None:
+        return stated
+    return stated.updated(given if isinstance(given, Mapping) else read_parameters(given))
 
 
 def _batches(
