@@ -15,7 +15,7 @@ from isac_imu_fusion.core.settings import ESTIMATORS, Settings
 from isac_imu_fusion.core.units import GRAVITY
 from isac_imu_fusion.estimation.stream import FusionStream
 
-_FRAMES, _FRAME_NS, _IMU_NS = 400, 125_000, 1_000_000
+_FRAMES, _FRAME_NS, _IMU_NS = 100, 2_000_000, 5_000_000  # long enough to reach every kernel
 
 
 def is_warm() -> bool:
@@ -71,3 +71,4 @@ def _exercise(estimators: Iterable[str], smooth: bool = False) -> None:
         stream.add_imu(ImuSamples.of(stamps, 0.0 * gravity, gravity))
         stream.finish()
         stream.health()
+        stream.scene()

@@ -45,7 +45,7 @@ class Anchoring:
         self._since_solve += dt
         self._since_confirmed = 0.0 if len(anchors) > 1 else self._since_confirmed + dt
         self._probations = max(self._probations - dt / tuning.PROBATION_MEMORY, 0.0)
-        if len(anchors) > 2 and self._probations < tuning.MAX_PROBATIONS:
+        if 2 < len(anchors) < tuning.MAJORITY and self._probations < tuning.MAX_PROBATIONS:
             self._settle_dispute(anchors)
         if not free:
             return
@@ -127,7 +127,8 @@ class Anchoring:
         )
         wide = margin + tuning.CLUSTER_MARGIN + tuning.BEARING_ERROR_MARGIN * speed_of(belief)
         moving = _distance(rate, variance, wide)
-        if moving > tuning.MOVING or (directed and turn > tuning.MOVING):
+        lasting = track.age - belief.monitors[track.slot]["unseen"] > tuning.RECENT_TIME
+        if lasting and (moving > tuning.MOVING or (directed and turn > tuning.MOVING)):
             track.kind = PathKind.TARGET
         if moving > tuning.PLAINLY_MOVING and self._since_confirmed == 0.0 and track.age > 0.3:
             track.probation = math.inf  # it may stop, but would then mislead as it sets off
@@ -190,9 +191,11 @@ class Anchoring:
         votes = len(agreeing) + sum(track.label == PathKind.STATIC for track in agreeing)
         overruling = any(track.kind == PathKind.TARGET for track in agreeing)
         if velocity is not None and (votes > 3 or not overruling):
-            self._restarter.restart(velocity)
+            if protesting or not self._restarter.agrees(velocity):
+                self._restarter.restart(velocity)
             for track in agreeing:
-                self._anchor(track)
+                if self._tracks.is_free(track):
+                    self._anchor(track)
         elif protesting:
             # One scatterer cannot give the motion, but it can show how wrong it may be.
             self._restarter.loosen(2.0 * self._own_rate(protesting[0])[0])

@@ -3,9 +3,7 @@
 The strapdown runs on the IMU's stamps. If those are late by `lag`, which is minus the time offset,
 the radio sees the body as it will be `lag` later, and the IMU's trends extrapolate to then.
 
-The Jacobians by these states use the trends and not the step's own readings, and only those that
-stand out from their errors. A reading's error is no real motion: on a straight course the radio
-would take white noise as proof that the lever arm is zero, and a drifting bias for a long arm.
+The Jacobians by these states use only the motion that trends.py finds real.
 """
 
 from __future__ import annotations
@@ -20,7 +18,16 @@ from isac_imu_fusion.core.jit import kernel
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.estimation.geometric import tuning
 from isac_imu_fusion.estimation.geometric.model import Model
-from isac_imu_fusion.estimation.geometric.readings import MEAN, NOISE, SLOPE, TREND, ImuStep
+from isac_imu_fusion.estimation.geometric.readings import (
+    BIAS,
+    CHANGE,
+    CLEAR,
+    CLEAR_SLOPE,
+    MEAN,
+    NOISE,
+    TREND,
+    ImuStep,
+)
 from isac_imu_fusion.estimation.geometric.so3 import cross, place, rotation, skew
 from isac_imu_fusion.estimation.geometric.state import (
     ATTITUDE,
@@ -31,7 +38,6 @@ from isac_imu_fusion.estimation.geometric.state import (
     TX_SIZE,
     VELOCITY,
 )
-from isac_imu_fusion.estimation.geometric.strapdown import acceleration
 
 
 class Motion(NamedTuple):
@@ -56,20 +62,32 @@ def prior(state: Floats, variance: Floats, settings: Settings) -> None:
 
 
 @kernel
+def note_estimates(state: Floats, imu: ImuStep) -> None:
+    """Fill in the rows of a step's readings that need the filter's state."""
+    change = rotation(state[ATTITUDE]) @ imu.accel[CHANGE]
+    fading = math.exp(-imu.dt / tuning.ACCELERATION_TIME)
+    for axis in range(3):
+        imu.gyro[BIAS, axis] = state[GYRO_BIAS.start + axis]
+        rate, clear = imu.gyro[TREND, axis] - imu.gyro[BIAS, axis], imu.gyro[CLEAR, axis]
+        clear += imu.gyro[CHANGE, axis]
+        imu.gyro[CLEAR, axis] = clear + (rate - clear) * imu.dt / tuning.RATE_TIME
+        imu.accel[CLEAR, axis] = fading * imu.accel[CLEAR, axis] + change[axis]
+
+
+@kernel
 def motion(state: Floats, attitude: Floats, imu: ImuStep, ahead: float) -> Motion:
     """v_a = v + R (w x l) + lag a_a, at `ahead` seconds after the middle of the step."""
     lever, lag = state[LEVER_ARM], -state[TIME_OFFSET]
-    rate, trend = imu.gyro[MEAN] - state[GYRO_BIAS], imu.gyro[TREND] - state[GYRO_BIAS]
-    spin_up = cross(imu.gyro[SLOPE], lever)
+    rate, trend = imu.gyro[MEAN] - state[GYRO_BIAS], imu.gyro[CLEAR]
+    spin_up = cross(imu.gyro[CLEAR_SLOPE], lever)
     swing = attitude @ (spin_up + cross(trend, cross(trend, lever)))
-    force = imu.accel[TREND] + (ahead + 0.5 * lag) * imu.accel[SLOPE]
-    accel, by_state = acceleration(state, attitude, force)
+    accel = imu.accel[CLEAR] + (ahead + 0.5 * lag) * (attitude @ imu.accel[CLEAR_SLOPE])
     carried = attitude @ (cross(rate, lever) + ahead * spin_up) + lag * swing
 
-    jacobian = lag * by_state
+    jacobian = np.zeros((3, TX_SIZE))
     place(jacobian, 0, ATTITUDE.start, -skew(carried))
     place(jacobian, 0, GYRO_BIAS.start, attitude @ skew(lever))
-    clear = skew(_clear(trend + (ahead + lag) * imu.gyro[SLOPE], imu))
+    clear = skew(trend + (ahead + lag) * imu.gyro[CLEAR_SLOPE])
     place(jacobian, 0, LEVER_ARM.start, attitude @ (clear + lag * (clear @ clear)))
     for axis in range(3):
         jacobian[axis, VELOCITY.start + axis] = 1.0
@@ -85,9 +103,9 @@ def array_attitude(
 
     Also returns the Jacobian of its error, about the level axes, by the transmitter's states.
     """
-    rate = imu.gyro[TREND] - state[GYRO_BIAS]
+    rate = imu.gyro[CLEAR]
     array = attitude @ rotation(state[BORESIGHT] - state[TIME_OFFSET] * rate) @ model.array_mount
-    jacobian, level_rate = np.zeros((3, TX_SIZE)), attitude @ _clear(rate, imu)
+    jacobian, level_rate = np.zeros((3, TX_SIZE)), attitude @ rate
     place(jacobian, 0, BORESIGHT.start, attitude)
     for axis in range(3):
         jacobian[axis, ATTITUDE.start + axis] = 1.0
@@ -121,13 +139,3 @@ def displacement_noise(state: Floats, covariance: Floats, imu: ImuStep) -> float
         missed_speed += ((imu.accel[MEAN, axis] - imu.accel[TREND, axis]) * imu.dt) ** 2 / 3.0
     lag = state[TIME_OFFSET] ** 2 + covariance[TIME_OFFSET, TIME_OFFSET]
     return float(lever * turn + doubt * missed_turn + lag * missed_speed)
-
-
-@kernel
-def _clear(rate: Floats, imu: ImuStep) -> Floats:
-    """The rate, shrunk smoothly to zero where it does not stand out from the gyro's errors."""
-    clear = np.empty(3)
-    for axis in range(3):
-        error = imu.rate_drift + imu.gyro[NOISE, axis] / (imu.dt * tuning.HINDSIGHT_TIME)
-        clear[axis] = rate[axis] ** 3 / (rate[axis] ** 2 + tuning.CLEAR_RATIO * error)
-    return clear

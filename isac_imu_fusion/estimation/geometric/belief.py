@@ -7,6 +7,8 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.jit import compiled
 from isac_imu_fusion.estimation.geometric import (
+    antenna,
+    foreshortening,
     kalman,
     learning,
     measurement,
@@ -15,12 +17,20 @@ from isac_imu_fusion.estimation.geometric import (
     tuning,
 )
 from isac_imu_fusion.estimation.geometric.blocks import Reports
+from isac_imu_fusion.estimation.geometric.constraints import Due
 from isac_imu_fusion.estimation.geometric.history import Edit, History, Solution, Step
 from isac_imu_fusion.estimation.geometric.model import Model
 from isac_imu_fusion.estimation.geometric.monitors import MONITOR, Monitors, Totals, new_monitor
 from isac_imu_fusion.estimation.geometric.readings import ImuStep
 from isac_imu_fusion.estimation.geometric.rows import Prediction
-from isac_imu_fusion.estimation.geometric.state import ABSENT, LAYOUT, PATH_BLOCKS, VELOCITY, Layout
+from isac_imu_fusion.estimation.geometric.state import (
+    ABSENT,
+    ACCEL_BIAS,
+    LAYOUT,
+    PATH_BLOCKS,
+    VELOCITY,
+    Layout,
+)
 
 Prior = tuple[Floats, Floats]  # a block's values and variances
 
@@ -45,9 +55,12 @@ class Belief:
         self.has_motion = True  # until then, nothing is anchored, constrained or relinearised
         self._noise = np.zeros(len(state))
         self._edit: Edit | None = None
-        self._motion_noise = learning.MotionNoise()
+        self._motion_noise = learning.MotionNoise(self.model.vehicle)
         self._unconstrained = 0.0  # s
         self._follow_agility = compiled(learning.follow_agility)
+        self._note_estimates = compiled(antenna.note_estimates)
+        self._weigh = compiled(foreshortening.weigh_level_scene)
+        self._learn_walks = compiled(learning.learn_walks)
         self._process_noise = compiled(process.process_noise)
         self._propagate, self._observe = compiled(process.propagate), compiled(observables.observe)
         self._predict, self._update = compiled(kalman.predict_covariance), compiled(kalman.update)
@@ -59,6 +72,8 @@ class Belief:
         state, covariance, noise = self.state, self.covariance, self._noise
         learnt, widened = self._motion_noise.density, noise[VELOCITY.start]
         noise[: len(learnt)] += learnt * imu.dt
+        due = self._due(imu.dt)
+        self._note_estimates(state, imu)
         self._follow_agility(noise, state, covariance, layout, monitors, imu.dt)
         displacement_noise = self._process_noise(
             noise, state, covariance, layout, monitors, totals, imu, model
@@ -74,9 +89,10 @@ class Belief:
         )  # fmt: skip
         measured = self._measure(
             self.prediction, layout, monitors, totals, model, reports.ids, reports.rows, end,
-            self._vehicle_span(imu.dt),
+            due,
         )  # fmt: skip
         outcome = self._update(state, state, transition, values, jacobian, predicted, measured)
+        self._learn_walks(outcome.gradients, outcome.innovations, noise, layout, monitors, model)
         if not totals[0]["unanchored"]:
             self._motion_noise.learn(outcome, imu.dt)
 
@@ -123,7 +139,7 @@ class Belief:
         self._rearrange(Edit(source, seeds))
         self._noise[: len(values)] = variances
         self.history.forget()
-        self.has_motion, self._motion_noise = True, learning.MotionNoise()
+        self.has_motion, self._motion_noise = True, learning.MotionNoise(self.model.vehicle)
 
     def widen(self, index: int | slice, variance: float) -> None:
         """Add independent uncertainty to states."""
@@ -131,7 +147,7 @@ class Belief:
 
     def add_path(self, path_id: int) -> int:
         """Make a slot, as yet without blocks, after all others."""
-        blank = np.array([(*[ABSENT] * len(PATH_BLOCKS), 0)], LAYOUT)
+        blank = np.array([(*[ABSENT] * len(PATH_BLOCKS), 0, 0)], LAYOUT)
         self.layout = np.concatenate((self.layout, blank))
         self.monitors = np.concatenate((self.monitors, new_monitor(path_id)))
         return len(self.layout) - 1
@@ -143,9 +159,10 @@ class Belief:
         self.layout, self.monitors = np.delete(self.layout, slot), np.delete(self.monitors, slot)
 
     def set_directed(self, slot: int) -> None:
-        """Note that a path's direction is known."""
+        """Note that a path's direction is known, and whether its elevation is to be ignored."""
         self.layout = self.layout.copy()
         self.layout[slot]["directed"] = 1
+        self.layout[slot]["level"] = self.model.vehicle and not self.monitors[slot]["elevated"]
 
     def set_block(self, slot: int, block: str, prior: Prior) -> None:
         """Give a path a block, or start the one that it has afresh."""
@@ -178,12 +195,20 @@ class Belief:
             edit = Edit(source, np.where(kept, earlier.seeds[edit.source], edit.seeds))
         self._edit = edit
 
-    def _vehicle_span(self, dt: float) -> float:
-        """The time that this step's vehicle constraint stands for; 0 if it has none."""
+    def _due(self, dt: float) -> Due:
         self._unconstrained += dt
-        if not (self.model.vehicle and self.has_motion):
-            return 0.0
-        if self._unconstrained < tuning.CONSTRAINT_INTERVAL:
-            return 0.0
+        if not self.has_motion or self._unconstrained < tuning.CONSTRAINT_INTERVAL:
+            return Due()
         span, self._unconstrained = self._unconstrained, 0.0
-        return span
+        short = self.layout["foreshortening"][self.layout["foreshortening"] != ABSENT]
+        walk = self.model.accel_walk + self._motion_noise.density[ACCEL_BIAS.start]
+        held = span * min(walk / tuning.POOR_ACCEL_WALK, 1.0)
+        if held > 1e-4 and len(short):
+            self._noise[short] += tuning.LEVEL_NOISE * held
+            held *= self._weigh(self.state, self.spread(), self.layout, tuning.LEVEL_ODDS)[2]
+        held *= held > 1e-4 and len(short) > 0
+        return Due(
+            span * self.model.vehicle,
+            held * tuning.LEVEL_INFORMATION,
+            held * tuning.LEVEL_CLIMB_INFORMATION,
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.jit import kernel
@@ -10,6 +11,7 @@ from isac_imu_fusion.estimation.geometric import tuning
 from isac_imu_fusion.estimation.geometric.observables import LATERAL, PITCH, ROLL, VERTICAL
 from isac_imu_fusion.estimation.geometric.rows import Prediction, Rows, accept, draft
 from isac_imu_fusion.estimation.geometric.state import (
+    ABSENT,
     AZIMUTH,
     ELEVATION,
     LENGTH_ACCEL,
@@ -19,6 +21,14 @@ from isac_imu_fusion.estimation.geometric.state import (
     VELOCITY,
     Layout,
 )
+
+
+class Due(NamedTuple):
+    """The constraints of one step, which stand for all the time since the last ones; 0 for none."""
+
+    vehicle_span: float = 0.0  # s
+    level_information: float = 0.0
+    climb_information: float = 0.0
 
 
 @kernel
@@ -32,6 +42,18 @@ def constrain_vehicle(rows: Rows, prediction: Prediction, span: float) -> None:
     ):
         draft(rows)[len(prediction.noise) + observable] = 1.0
         accept(rows, 0.0, density**2 / span, False)
+
+
+@kernel
+def hold_level(rows: Rows, layout: Layout, information: float, climb_information: float) -> None:
+    """The scene is level: no path is foreshortened, and the platform does not climb."""
+    for blocks in layout:
+        if blocks["foreshortening"] != ABSENT:
+            draft(rows)[blocks["foreshortening"]] = 1.0
+            accept(rows, 0.0, 1.0 / information, False)
+    if not layout[LOS]["level"]:
+        draft(rows)[VELOCITY.start + 2] = 1.0
+        accept(rows, 0.0, 1.0 / climb_information, False)
 
 
 @kernel
@@ -65,5 +87,8 @@ def second_order_variance(state: Floats, covariance: Floats, layout: Layout, slo
     # What all azimuths and the velocity's share is only the level frame's own yaw.
     azimuth = min(azimuth, azimuth + covariance[los, los] - 2.0 * covariance[at + AZIMUTH, los])
     vagueness = max(vagueness - speed_squared * covariance[los, los] / 3.0, 0.0)
-    angles = math.hypot(azimuth, covariance[at + ELEVATION, at + ELEVATION])
+    elevation = covariance[at + ELEVATION, at + ELEVATION]
+    if layout[slot]["level"] and layout[slot]["foreshortening"] == ABSENT:
+        elevation = tuning.TARGET_ELEVATION_STD**2
+    angles = math.hypot(azimuth, elevation)
     return float(angles * (0.5 * speed_squared * angles + vagueness) + 1e-8)

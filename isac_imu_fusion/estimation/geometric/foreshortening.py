@@ -42,8 +42,8 @@ def add_noise(noise: Floats, state: Floats, at: int, dt: float) -> None:
 @kernel
 def weigh_level_scene(
     state: Floats, covariance: Floats, layout: Layout, prior_odds: float
-) -> tuple[Floats, Floats]:
-    """The mixture's mean and covariance, with each foreshortening turned into an elevation.
+) -> tuple[Floats, Floats, float]:
+    """The mixture's mean and covariance, with each c turned into an elevation; and its weight.
 
     The evidence for a level scene is the density of c at zero now, over that in the prior: the
     Savage-Dickey ratio.
@@ -56,7 +56,7 @@ def weigh_level_scene(
             log_odds += math.log(std) + 0.5 * (mean / std) ** 2
             count += 1
     if count == 0:
-        return state, covariance
+        return state, covariance, 0.0
     picks = picks[:count]
     cross = picks @ covariance
     root = np.linalg.cholesky(cross @ picks.T + tuning.LEVEL_FORESHORTENING_STD**2 * np.eye(count))
@@ -72,7 +72,7 @@ def weigh_level_scene(
     for blocks in layout:
         if blocks["foreshortening"] != ABSENT:
             _raise(state, covariance, blocks["geometry"] + ELEVATION, blocks["foreshortening"])
-    return state, covariance
+    return state, covariance, weight
 
 
 @kernel

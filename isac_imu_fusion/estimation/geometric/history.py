@@ -1,9 +1,12 @@
 """The filter's recent steps, kept so that they can be run again about a better trajectory.
 
 Phases are so sharp that an extended Kalman filter locks in the errors of its first linearisations.
-So the window is smoothed backwards and filtered forwards again, about the smoothed states, over
-and over. Each block pays for a fixed share of that work, and a pass that catches up with the
-present replaces the filter's state.
+So the steps since a start are smoothed backwards and filtered forwards again, about the smoothed
+states, over and over. Each block pays for a fixed share of that work, and a pass that catches up
+with the present replaces the filter's state.
+
+It ends once the filter has settled. A smoothed trajectory is fitted to the IMU's noise, so in the
+long run its Jacobians would favour any geometry or lever arm that magnifies that noise.
 """
 
 from __future__ import annotations
@@ -81,24 +84,30 @@ class History:
 
     def relinearise(self) -> None:
         """Spend the latest step's budget. It counts work and not time, so results repeat."""
-        dt = self.solutions[-1].step.imu.dt
-        self._elapsed += dt
-        early = max(1.0 - self._elapsed / tuning.EARLY_TIME, 0.0)
-        budget = tuning.REPLAYS + early * (tuning.EARLY_REPLAYS - tuning.REPLAYS)
-        self._credit += budget * min(max(dt / 0.01, 1.0), 2.0)
-        passes = 0
+        self._elapsed += self.solutions[-1].step.imu.dt
+        # A pass over a large state may never catch up.
+        if self._elapsed > tuning.SETTLING_TIME * (1.0 if self._pass is None else 1.5):
+            self._pass = None
+            self._retire_all()
+            return
+        self._credit, passes = min(self._credit, 0.0) + tuning.REPLAYS, 0
         while self._credit > 0.0 and passes < tuning.MAX_PASSES:
             self._pass = self._pass or self._iterate()
             cost = next(self._pass, None)
-            if cost is None:
-                self._pass, passes = None, passes + 1
-            else:
+            if cost is not None:
                 self._credit -= cost
-        self._credit = min(self._credit, 0.0)
+                continue
+            self._pass, passes = None, passes + 1
+            if self._elapsed > tuning.SETTLING_TIME:
+                return
 
     def forget(self) -> None:
         """Put all solutions before the window, as they are."""
-        self._pass, self._retired, self._elapsed = None, len(self.solutions), 0.0
+        self._pass, self._elapsed = None, 0.0
+        self._retire_all()
+
+    def _retire_all(self) -> None:
+        self._retired = len(self.solutions)
         if not self._keep:
             self.release(len(self.solutions) - 1)
 
@@ -132,15 +141,12 @@ class History:
         del window
         while self._retired + len(fresh) < len(self.solutions):
             step = self.solutions[self._retired + len(fresh)].step
-            yield _cost(step)
+            yield max(len(step.noise) / tuning.SMALL_STATE, 1.0) ** 2.5
             if fresh and step.edit is not None:
                 state, covariance = step.edit.apply(state, covariance)
             fresh.append(self._solve(step, state, covariance, abouts.pop() if abouts else state))
             state, covariance = fresh[-1].outcome[:2]
         self.solutions[self._retired :] = fresh
-        self._retired += max(len(fresh) - _window_steps(fresh[-1].step), 0)
-        if not self._keep:
-            self.release(self._retired)
 
     def _solve(self, step: Step, start: Floats, covariance: Floats, about: Floats) -> Solution:
         ahead, transition, by_displacement = self._propagate(
@@ -152,12 +158,3 @@ class History:
         values, jacobian, _ = self._observe(ahead, step.layout, step.imu, self._model)
         outcome = self._update(start, about, transition, values, jacobian, predicted, step.measured)
         return Solution(step, start, covariance, transition, outcome)
-
-
-def _cost(step: Step) -> float:
-    """In steps of a small state. It is capped, or a pass over a large one would never catch up."""
-    return min(max(len(step.noise) / tuning.SMALL_STATE, 1.0), tuning.MAX_STEP_COST)
-
-
-def _window_steps(step: Step) -> int:
-    return int(tuning.WINDOW_STEPS / _cost(step) ** 2)

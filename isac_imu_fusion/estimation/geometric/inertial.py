@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from collections import deque
-
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Floats, Ints
@@ -13,12 +10,14 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import GRAVITY
 from isac_imu_fusion.estimation.geometric import trends, tuning
 from isac_imu_fusion.estimation.geometric.readings import (
+    CLEAR,
     MEAN,
     NOISE,
     ROWS,
     SAMPLES,
     SCATTER,
     SLOPE,
+    TREND,
     ImuStep,
 )
 from isac_imu_fusion.estimation.geometric.so3 import rotation
@@ -36,11 +35,8 @@ class Imu:
         blind_force = tuning.BLIND_VEHICLE_FORCE if vehicle else tuning.BLIND_FORCE
         self._gyro = _Sensor(imu.gyro_noise_density, blind_rate, 0.0)
         self._accel = _Sensor(imu.accel_noise_density, blind_force, GRAVITY)
-        self._rate_drift = imu.gyro_bias_walk**2 * tuning.BIAS_LAG + tuning.MIN_RATE_DRIFT**2
-        self._recent, self._steps = trends.new_memory(), 0
-        self._unrefined: deque[ImuStep] = deque()
-        self._follow_trends, self._remember = compiled(trends.follow), compiled(trends.remember)
-        self._refine = compiled(trends.refine)
+        self._walks = np.square([imu.gyro_bias_walk, imu.accel_bias_walk], dtype=np.float64)
+        self._follow_trends = compiled(trends.follow_both)
 
     def add(self, samples: BodyImu) -> None:
         """Append samples."""
@@ -52,15 +48,9 @@ class Imu:
         """The readings over the next span. Earlier samples are forgotten."""
         dt = (end_ns - start_ns) * 1e-9
         gyro, accel = self._gyro.read(start_ns, end_ns), self._accel.read(start_ns, end_ns)
-        self._follow_trends(dt, gyro, self._gyro.last, accel, self._accel.last)
+        self._follow_trends(gyro, self._gyro.last, accel, self._accel.last, self._walks, dt)
         self._gyro.last, self._accel.last = gyro, accel
-        self._remember(self._recent, self._steps, dt, gyro, accel)
-        self._steps += 1
-        self._unrefined.append(ImuStep(dt, gyro, accel, self._rate_drift))
-        if len(self._unrefined) > tuning.HINDSIGHT_STEPS:
-            middle = self._unrefined.popleft()
-            self._refine(self._recent, self._steps, middle.gyro, middle.accel)
-        return self._unrefined[-1]
+        return ImuStep(dt, gyro, accel)
 
     def lead_in(self, stamp_ns: int) -> tuple[ImuStep, Floats]:
         """Run through the samples before the first frame.
@@ -75,6 +65,7 @@ class Imu:
         for start_ns, end_ns in zip(edges, [*edges[1:], stamp_ns], strict=True):
             step = self.step(start_ns, end_ns)
             force = (force + step.accel[MEAN] / len(edges)) @ rotation(step.gyro[MEAN] * step.dt)
+        step.gyro[CLEAR] = step.gyro[TREND]
         return step, force
 
 
@@ -82,8 +73,8 @@ class _Sensor:
     """Three axes: interpolated between samples, and held across gaps with growing variance."""
 
     def __init__(self, density: float, blind_std: tuple[float, ...], resting_z: float) -> None:
-        self.last = np.full((ROWS, 3), np.nan)
-        self.last[MEAN], self.last[SCATTER], self.last[SAMPLES] = (0.0, 0.0, resting_z), 0.0, 0.0
+        self.last = np.zeros((ROWS, 3))
+        self.last[MEAN, 2], self.last[TREND] = resting_z, np.nan
         self._noise = float(density) ** 2
         self._blind = np.square(blind_std)
         self._stamps: Ints = np.zeros(0, np.int64)
@@ -160,8 +151,7 @@ def integrate(
 @kernel
 def _follow_scatter(reading: Floats, axis: int, change: float, gap: float) -> None:
     """White noise of density q gives successive samples a mean square difference of 2 q / gap."""
-    slope = reading[SLOPE, axis]
-    unexplained = change if math.isnan(slope) else change - slope * gap
+    unexplained = change - reading[SLOPE, axis] * gap
     count = min(reading[SAMPLES, axis] + 1.0, tuning.SCATTER_SAMPLES)
     reading[SCATTER, axis] += (0.5 * unexplained**2 * gap - reading[SCATTER, axis]) / count
     reading[SAMPLES, axis] = count

@@ -18,7 +18,9 @@ from isac_imu_fusion.estimation.geometric.state import (
     ACCEL_BIAS,
     BEARING_ACCEL,
     INVERSE_RANGE,
+    LENGTH,
     LENGTH_ACCEL,
+    VELOCITY,
     Layout,
 )
 
@@ -61,6 +63,35 @@ def learn_liveliness(
 
 
 @kernel
+def learn_walks(
+    gradients: Floats,
+    innovations: Floats,
+    noise: Floats,
+    layout: Layout,
+    monitors: Monitors,
+    model: Model,
+) -> None:
+    """After an update, test each static length for a jump, which tells the LoS's from the others'.
+
+    With a the length's column of the whitened gradients, the deviation is a.innovations / |a|.
+    A wobble is smooth, so it shows best in their running mean.
+    """
+    memory = tuning.WANDER_MEMORY
+    for slot in range(len(layout)):
+        at, monitor = layout[slot]["geometry"] + LENGTH, monitors[slot]
+        if layout[slot]["motion"] != ABSENT or noise[at] > model.wavelength**2:
+            continue
+        squares = product = 0.0
+        for row in range(len(innovations)):
+            squares += gradients[row, at] ** 2
+            product += gradients[row, at] * innovations[row]
+        if squares > 0.0:
+            deviation = product / math.sqrt(squares)
+            monitor["wander"] = memory * monitor["wander"] + math.sqrt(1.0 - memory**2) * deviation
+            learn_liveliness(monitors, layout, model, slot, monitor["wander"])
+
+
+@kernel
 def follow_agility(
     noise: Floats, state: Floats, covariance: Floats, layout: Layout, monitors: Monitors, dt: float
 ) -> None:
@@ -81,10 +112,14 @@ class MotionNoise:
     """Process noise for the strapdown, where static paths correct it by more than the IMU explains.
 
     Corrections are summed over a window, since an unmodelled error pulls the same way for a while.
+    The flex is a velocity noise for an antenna that does not move quite as the IMU does. It begins
+    wide and narrows, or the geometry would be fitted to that before it was noticed.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, vehicle: bool) -> None:
         self.density = np.zeros(ACCEL_BIAS.stop)  # variance per second
+        self._excess = np.zeros(ACCEL_BIAS.stop)
+        self._flex = self.density[VELOCITY] = tuning.VEHICLE_FLEX if vehicle else tuning.FLEX
         self._window: list[Update] = []
         self._elapsed = 0.0
 
@@ -98,6 +133,13 @@ class MotionNoise:
         correction = np.concatenate([past.innovations for past in self._window]) @ gains
         expected = (gains * gains).sum(axis=0)
         excess = np.minimum(correction**2, 50.0 * expected) - tuning.LEARN_THRESHOLD * expected
-        self.density *= math.exp(-self._elapsed / tuning.LEARN_TIME)
-        self.density += tuning.LEARN_GAIN / self._elapsed * np.maximum(excess, 0.0)
+        self._excess *= math.exp(-self._elapsed / tuning.LEARN_TIME)
+        self._excess += tuning.LEARN_GAIN / self._elapsed * np.maximum(excess, 0.0)
+        ratio = float(
+            correction[VELOCITY] @ correction[VELOCITY] / (expected[VELOCITY].sum() + 1e-30)
+        )
+        flex = self._flex * math.exp(tuning.FLEX_GAIN * (min(ratio, 6.0) - tuning.FLEX_LEVEL))
+        self._flex = min(max(flex, tuning.MIN_FLEX), tuning.MAX_FLEX)
+        self.density = self._excess.copy()
+        self.density[VELOCITY] += self._flex
         self._window, self._elapsed = [], 0.0

@@ -6,15 +6,20 @@ import math
 
 import numpy as np
 
+from isac_imu_fusion.core.angles import TAU
 from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.jit import kernel
 from isac_imu_fusion.estimation.geometric import blocks as column
 from isac_imu_fusion.estimation.geometric import tuning
 from isac_imu_fusion.estimation.geometric.angles import measure_angle
-from isac_imu_fusion.estimation.geometric.constraints import anchor, constrain_vehicle
+from isac_imu_fusion.estimation.geometric.constraints import (
+    Due,
+    anchor,
+    constrain_vehicle,
+    hold_level,
+)
 from isac_imu_fusion.estimation.geometric.delays import follow_delay
 from isac_imu_fusion.estimation.geometric.kalman import Measurements
-from isac_imu_fusion.estimation.geometric.learning import learn_liveliness
 from isac_imu_fusion.estimation.geometric.model import Model
 from isac_imu_fusion.estimation.geometric.monitors import Monitors, Totals
 from isac_imu_fusion.estimation.geometric.observables import (
@@ -27,7 +32,7 @@ from isac_imu_fusion.estimation.geometric.phases import measure_phase
 from isac_imu_fusion.estimation.geometric.rows import Prediction, Rows
 from isac_imu_fusion.estimation.geometric.state import ABSENT, LENGTH, LOS, MOTION_SIZE, Layout
 
-_ROWS_PER_PATH, _VEHICLE_ROWS = 4 + MOTION_SIZE, 4
+_ROWS_PER_PATH, _VEHICLE_ROWS = 5 + MOTION_SIZE, 5
 
 
 @kernel
@@ -40,10 +45,10 @@ def measure(
     ids: Ints,
     reports: Floats,
     end: float,
-    vehicle_span: float,
+    due: Due,
 ) -> Measurements:
     """The measurements of a block that ends at `end`. It also keeps the monitors up to date."""
-    most, values = _VEHICLE_ROWS + 1 + _ROWS_PER_PATH * len(layout), prediction.observables
+    most, values = _VEHICLE_ROWS + _ROWS_PER_PATH * len(layout), prediction.observables
     room = Measurements(
         np.empty((most, len(values))), np.empty(most), np.empty(most), np.empty(most)
     )
@@ -56,11 +61,10 @@ def measure(
     reference = _choose_reference(variances, layout, monitors)
     clock_time, clock_phase = seen[reference][column.TIME], seen[reference][column.PHASE]
 
-    common, anchors = 0.0, 0
     totals[0]["unanchored"] += prediction.dt
     for slot in range(len(layout)):
         own, monitor = seen[slot], monitors[slot]
-        _note_sighting(monitors, slot, own, end, prediction.dt)
+        _note_sighting(monitors, model, slot, own, end, prediction.dt)
         if monitor["anchoring"]:
             anchor(rows, prediction, layout, slot)
             totals[0]["unanchored"] = 0.0
@@ -92,22 +96,20 @@ def measure(
         if len(shared) == 0:
             continue
         before, frame = rows.used[0], frame[shared]
-        deviation = measure_phase(
+        measure_phase(
             rows, prediction, layout, monitors, totals, model, slot, reference, time[shared],
             own[column.PHASE][shared] - clock_phase[frame],
             variances[slot][shared] + variances[reference][frame],
         )  # fmt: skip
-        if layout[slot]["motion"] == ABSENT and layout[reference]["motion"] == ABSENT:
-            if rows.used[0] > before:
-                totals[0]["unanchored"] = 0.0
-            if not math.isnan(deviation):
-                common, anchors = common + deviation, anchors + 1
-    if anchors > 1:
-        learn_liveliness(monitors, layout, model, reference, common / math.sqrt(anchors))
+        static = layout[slot]["motion"] == ABSENT and layout[reference]["motion"] == ABSENT
+        if static and rows.used[0] > before:
+            totals[0]["unanchored"] = 0.0
     if len(clock_time):
         monitors[reference]["unfollowed"] = end - clock_time[-1]
-    if vehicle_span > 0.0:
-        constrain_vehicle(rows, prediction, vehicle_span)
+    if due.vehicle_span > 0.0:
+        constrain_vehicle(rows, prediction, due.vehicle_span)
+    if due.level_information > 0.0:
+        hold_level(rows, layout, due.level_information, due.climb_information)
     used = rows.used[0]
     return Measurements(
         room.weights[:used].copy(), room.values[:used], room.variances[:used], room.angular[:used]
@@ -151,7 +153,9 @@ def _choose_reference(variances: list[Floats], layout: Layout, monitors: Monitor
 
 
 @kernel
-def _note_sighting(monitors: Monitors, slot: int, own: Floats, end: float, dt: float) -> None:
+def _note_sighting(
+    monitors: Monitors, model: Model, slot: int, own: Floats, end: float, dt: float
+) -> None:
     monitor = monitors[slot]
     monitor["unseen"] += dt
     monitor["unresolved"] += dt
@@ -159,6 +163,9 @@ def _note_sighting(monitors: Monitors, slot: int, own: Floats, end: float, dt: f
     monitor["fit_age"] += dt
     monitor["offset_variance"] += tuning.OFFSET_NOISE * dt
     if own.shape[1]:
+        if monitor["amplitude"] == 0.0 and not math.isnan(own[column.PHASE_STD, -1]):
+            # A stated noise comes from a front end, whose paths are clusters of rays.
+            monitor["walk"] = tuning.CLUSTER_WALK * (model.wavelength / TAU) ** 2
         monitor["unseen"] = end - own[column.TIME, -1]
         monitor["amplitude"] = own[column.AMPLITUDE, -1]
         if own[column.UNRESOLVED, -1]:

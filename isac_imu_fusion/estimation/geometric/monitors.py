@@ -34,6 +34,7 @@ class Monitor(NamedTuple):
     slips: float  # fading count of blocks in which its phase jumped
     coherence: float  # running mean cosine of its phase's unpredicted steps
     walk: float  # m^2/s, the learnt noise of its length
+    wander: float  # running mean of the deviations of its length's noise
     jerk: float  # m^2/s^5, the learnt noise of its length's acceleration
     agility: float  # (m/s^2)^2, the recent square of that acceleration
     # delays.py: the delay as a length, less the filter's, is an offset and may have a drift.

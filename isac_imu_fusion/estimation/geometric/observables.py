@@ -97,6 +97,8 @@ def observe(
         if layout[slot]["directed"]:
             frame = paths.axes(state[at + AZIMUTH], state[at + ELEVATION])
             local, own = frame @ kinematics, by_through[_PATH_SIZE * slot :]
+            if layout[slot]["level"]:
+                local[2, 0] = local[2, 1] = 0.0
             left, up = _turning(state, at, motion, local)
             _length_rates(values[row:], jacobian[row:], own, state, layout, slot, frame, local)
             _angles(values[row:], jacobian[row:], own, angle_rates[slot], at, frame, array,

@@ -37,8 +37,8 @@ def prior(
 
 def unmeasured_elevation(label: PathKind, vehicle: bool) -> tuple[float, float]:
     """The mean and the standard deviation of the elevation of a path with this label."""
-    std = tuning.VEHICLE_ELEVATION_STD if vehicle else tuning.ELEVATION_STD
-    return 0.0, tuning.TARGET_ELEVATION_STD if label == PathKind.TARGET else std
+    std = tuning.TARGET_ELEVATION_STD if label == PathKind.TARGET else tuning.ELEVATION_STD
+    return 0.0, 0.0 if vehicle else std
 
 
 @kernel

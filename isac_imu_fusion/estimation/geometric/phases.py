@@ -42,8 +42,8 @@ def measure_phase(
     time: Floats,
     phase: Floats,
     variance: Floats,
-) -> float:
-    """Add the rows of a path's phases less the reference's; return the mean's deviation, or NaN."""
+) -> None:
+    """Add the rows of a path's phases less the reference's, as far as they pass their gates."""
     monitor, total, values = monitors[slot], totals[0], prediction.observables
     # A path that keeps returning with a new phase is only trusted within one burst.
     monitor["slips"] *= tuning.SLIP_MEMORY
@@ -73,7 +73,7 @@ def measure_phase(
     monitor["slips"] += steady and len(time) - count > 1 + len(time) // 8
     if 2 * count <= len(time):
         monitor["misses"] += 1
-        return math.nan
+        return
 
     slope_noise, mean_noise = _noise_within(prediction, layout, pair, span, centre)
     deviation = math.nan
@@ -85,7 +85,7 @@ def measure_phase(
             total["gated_innovations"] += 1
             monitor["misses"] += 1
             learn_liveliness(monitors, layout, model, slot, deviation)
-            return math.nan
+            return
         note_nis(totals, deviation)
         accept(rows, float(weights @ values) + slope / to_phase, noise, False)
 
@@ -104,8 +104,9 @@ def measure_phase(
         total["cycle_slips"] += not followed
         monitor["slips"] += not followed
     if followed or slope_weight > 0.0:
-        monitor["misses"] = 2.0 if monitor["lost"] and monitor["coherence"] < 0.1 else 0.0
-    if not math.isnan(deviation):
+        hopeless = monitor["lost"] and monitor["locked"] > 3 and monitor["coherence"] < 0.1
+        monitor["misses"] = 2.0 if hopeless else 0.0
+    if not math.isnan(deviation) and (layout[slot]["motion"] != ABSENT or not followed):
         learn_liveliness(monitors, layout, model, slot, deviation)
     if not followed:
         # The whole cycles are unknown, so the length starts afresh.
@@ -117,7 +118,6 @@ def measure_phase(
     accept(rows, float(weights @ values) + mean / to_phase, noise, False)
     monitor["unfollowed"] = -time[-1]
     monitor["locked"] += 1
-    return deviation if followed else math.nan
 
 
 @kernel

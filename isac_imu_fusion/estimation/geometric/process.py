@@ -45,10 +45,12 @@ def propagate(
     gained, gained_by_tx = strapdown.propagate(old, new, jacobian, imu, attitude)
     moving = antenna.motion(old, attitude, imu, 0.0)
     displacement = (moving.velocity + 0.5 * gained) * dt
+    on_ground = np.array((displacement[0], displacement[1], 0.0))
 
     los, los_short = layout[LOS]["geometry"], layout[LOS]["foreshortening"]
     for slot in range(len(layout)):
         at, motion = layout[slot]["geometry"], layout[slot]["motion"]
+        level = layout[slot]["level"]
         azimuth, elevation = old[at + AZIMUTH], old[at + ELEVATION]
         if motion != ABSENT:
             azimuth += 0.5 * dt * old[motion + BEARING_RATE]
@@ -63,7 +65,7 @@ def propagate(
                 elevation,
                 old[at + INVERSE_RANGE],
                 foreshortening.factor(old, short),
-                displacement,
+                on_ground if level else displacement,
             )
             size = GEOMETRY_SIZE + (short != ABSENT)
             for i in range(size):
@@ -71,7 +73,7 @@ def propagate(
                 new[row] += change[i]
                 for j in range(size):
                     jacobian[row, short if j == paths.SHORTENING else at + j] += by_block[i, j]
-                for axis in range(3):
+                for axis in range(2 if level else 3):
                     by_displacement[row, axis] = by_moved[i, axis]
         if motion != ABSENT:
             targets.propagate(old, new, jacobian, at, motion, by_block, dt)
@@ -109,10 +111,17 @@ def process_noise(
     # A target taken to be steadier than the IMU would be leant on like a scatterer.
     speed_squared = float(state[VELOCITY] @ state[VELOCITY])
     least_jerk = tuning.JERK_OVER_IMU * (model.accel_walk + model.gyro_walk * speed_squared)
+    walk = model.length_walk + tuning.SPEED_TO_LENGTH_NOISE * speed_squared
     for slot in range(len(layout)):
         blocks, monitor = layout[slot], monitors[slot]
         at, motion = blocks["geometry"], blocks["motion"]
-        paths.add_noise(noise, state, at, model.length_walk + monitor["walk"], dt)
+        paths.add_noise(
+            noise,
+            state,
+            at,
+            walk + monitor["walk"] * (motion == ABSENT or monitor["anchoring"]),
+            dt,
+        )
         if motion != ABSENT:
             jerk = monitor["jerk"] + least_jerk + tuning.AGILITY_TO_JERK * monitor["agility"]
             targets.add_noise(

@@ -69,7 +69,7 @@ class Readout:
     def view(self, at: Instant) -> View:
         """What the frames near an instant are to be served from."""
         if at.has_motion:
-            mixed = self._weigh(at.state, at.covariance, at.layout, tuning.LEVEL_ODDS)
+            mixed = self._weigh(at.state, at.covariance, at.layout, tuning.LEVEL_ODDS)[:2]
             rows = self._snapshot(
                 *mixed, at.layout, at.monitors, at.totals, at.imu, self._model, at.targets.slots
             )

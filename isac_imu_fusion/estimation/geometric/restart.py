@@ -66,6 +66,14 @@ class Restarter:
             np.array(frames), np.array(variances), *self.whole_rates(tracks), climb_std
         )
 
+    def agrees(self, velocity: Velocity) -> bool:
+        """Whether the belief has much the same horizontal velocity already."""
+        belief = self._belief
+        apart = (velocity.value - belief.state[VELOCITY])[:2]
+        spread = np.trace((velocity.covariance + belief.covariance[VELOCITY, VELOCITY])[:2, :2])
+        allowed = tuning.AGREEMENT * spread + tuning.CLUSTER_MARGIN**2
+        return belief.has_motion and bool(apart @ apart < allowed)
+
     def restart(self, velocity: Velocity) -> None:
         """Take the velocity that static paths gave, and class every track anew."""
         self._tracks.counts["motion_restarts" if self._belief.has_motion else "cold_starts"] += 1
@@ -93,6 +101,8 @@ class Restarter:
         belief.restart(*self._transmitter(velocity, velocity_variance, los))
         for slot, geometry in enumerate(geometries):
             belief.set_block(slot, "geometry", geometry)
+            if belief.layout[slot]["directed"]:
+                belief.set_directed(slot)
             belief.monitors[slot]["offset_variance"] = math.inf
         self._tracks.foreshorten(LOS, PathKind.LOS)
         for track in tracks:

@@ -69,7 +69,6 @@ def first_belief(
     belief = Belief(model, totals, state, covariance, keep)
     belief.has_motion = fix is not None
     belief.add_path(LOS_ID)
-    belief.set_directed(LOS)
     if model.correlation_time:
         belief.set_block(LOS, "errors", angle_errors.prior(model, 1.0))
     elevation_prior = paths.unmeasured_elevation(PathKind.LOS, model.vehicle)
@@ -79,6 +78,7 @@ def first_belief(
         azimuth = math.atan2(array[0, 1], array[0, 0]) if azimuth is None else azimuth
         elevation_prior = direction(array, azimuth, los_report[1])[1], tuning.DIRECTION_STD
         belief.monitors[LOS]["elevated"] = True
+    belief.set_directed(LOS)
     inverse_range = 1.0 / settings.geometric.rx_range
     values, variances = paths.prior(
         0.0, elevation_prior, inverse_range, inverse_range_std(belief, inverse_range)

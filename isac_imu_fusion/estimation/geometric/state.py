@@ -75,7 +75,8 @@ PATH_BLOCKS = {
     "foreshortening": 1,
 }
 
-# A layout has a record for each slot: the index at which each of its blocks starts, and whether
-# its direction is known. Without one, the motion block takes up the TX's Doppler too.
-LAYOUT = np.dtype([*((name, np.int64) for name in PATH_BLOCKS), ("directed", np.int64)])
+# A layout has a record for each slot: the index at which each of its blocks starts, and two flags.
+# A path that is not `directed` has no AoD, and its motion block takes up the TX's Doppler too. One
+# that is `level` is taken to see none of the TX's vertical motion.
+LAYOUT = np.dtype([(name, np.int64) for name in (*PATH_BLOCKS, "directed", "level")])
 Layout = NDArray[np.void]

@@ -125,7 +125,7 @@ class Tracks:
         self.belief.set_block(
             track.slot, "motion", targets.prior(rate, rate_std, monitor["elevated"])
         )
-        monitor["misses"] = monitor["drift"] = monitor["locked"] = monitor["walk"] = 0.0
+        monitor["misses"] = monitor["drift"] = monitor["locked"] = 0.0
         monitor["anchoring"], monitor["jerk"] = False, max(monitor["jerk"], tuning.START_JERK)
         delays.restart_fit(monitor)
         track.doubt = 0.0

@@ -13,19 +13,15 @@ MAX_STEP_NS = 20_000_000
 COAST_STEP_NS = 10_000_000
 
 # Relinearisation. Work is counted in steps of a state of up to SMALL_STATE entries.
-REPLAYS = 3.0  # for each block
-EARLY_REPLAYS = 8.0  # at first, when the linearisation is worst; it falls to REPLAYS
-EARLY_TIME = 2.0
-MAX_PASSES = 2  # for each block: a short window converges in so many
+SETTLING_TIME = 0.6  # after a start, during which passes begin
+REPLAYS = 8.0  # for each block
+MAX_PASSES = 2  # for each block: a short history converges in so many
 BACKWARD_COST = 0.1  # of a step of the smoother
 SMALL_STATE = 70.0
-MAX_STEP_COST = 1.5
-WINDOW_STEPS = 200
 
 # The IMU.
 SCATTER_SAMPLES = 30.0  # over which its white noise is measured
 TREND_TIME = 0.03  # of the filter that smooths its readings for the calibration's Jacobians
-HINDSIGHT_TIME, HINDSIGHT_STEPS = 0.12, 12  # to each side, of the fit that does so later
 LEVELLING_NS = 500_000_000  # before the first frame, over which gravity is averaged
 BLIND_TIME = 1.0  # without samples, after which the uncertainty grows at a steady rate
 # How much a reading may change in a second without samples, about or along each axis.
@@ -52,9 +48,9 @@ SECOND_ORDER_TIME = 0.1  # for which what the linearisation leaves out keeps its
 # A vehicle. A density over the root of a time is the standard deviation of that time's mean.
 CONSTRAINT_INTERVAL = 0.035  # s
 SIDESLIP_DENSITY = 0.03  # m/s sqrt(s), of its lateral and vertical velocity
-LEAN_DENSITY = 0.1  # rad sqrt(s), of its roll and pitch
+LEAN_DENSITY = 0.05  # rad sqrt(s), of its roll and pitch
 # Signs that it is none: a car on a rough road stays below each.
-MAX_SWAY = 0.03  # (rad/s)^2, of the roll and pitch rates
+MAX_SWAY = 0.12  # (rad/s)^2, of the roll and pitch rates
 SWAY_TIME = 0.5
 MAX_SIDESLIP, MAX_SIDESLIP_SHARE = 0.3, 0.15  # m/s, and of the speed
 CONTRADICTION_TIME = 5.0  # for which it is then taken to be free
@@ -63,9 +59,10 @@ CONTRADICTION_TIME = 5.0  # for which it is then taken to be free
 LEVER_STD, VEHICLE_LEVER_STD = (0.1, 0.1, 0.1), (0.7, 0.3, 0.3)  # m
 STATED_LEVER_STD = 0.02  # m: a tape measure
 BORESIGHT_SHARES = (0.3, 0.3, 1.0)  # of radio.antenna_rpy_std: gravity helps to level an array
-CLEAR_RATIO = 9.0  # of a rate's square to its error's, at which it counts by half
-BIAS_LAG = 0.3  # s of its walk by which the gyro's bias runs ahead of the estimate
-MIN_RATE_DRIFT = 0.002  # rad/s
+CLARITY_TIME = 0.5  # over which the power of a reading's slope is averaged
+CLEAR_RATIO = 2.5  # of that power to its noise's; from twice that, a change counts in full
+RATE_TIME = 3.0  # in which the sum of the rate's changes returns to the rate
+ACCELERATION_TIME = 20.0  # in which that of the acceleration's fades, so that it stays bounded
 LEVER_NOISE = 1e-5  # m^2/s
 BORESIGHT_NOISE = 1e-9  # rad^2/s
 TIME_OFFSET_NOISE = 1e-8  # s^2/s
@@ -73,13 +70,18 @@ TIME_OFFSET_NOISE = 1e-8  # s^2/s
 # A path's geometry.
 DIRECTION_STD = 0.5  # rad, around the first reports: says nothing
 # An unmeasured elevation starts at zero. It only shows in vertical motion, of which a vehicle has
-# too little to tell from noise.
-ELEVATION_STD, VEHICLE_ELEVATION_STD, TARGET_ELEVATION_STD = 0.2, 0.02, 0.05  # rad
+# too little to tell from noise. So on a vehicle it stays zero.
+ELEVATION_STD, TARGET_ELEVATION_STD = 0.2, 0.05  # rad
 LOS_FORESHORTENING = (0.05, 0.08)  # mean and standard deviation: a mast may be 40 deg up
 FORESHORTENING = (0.015, 0.03)  # and a scatterer 20 deg
 FORESHORTENING_NOISE = 1e-6  # 1/s, times itself
 LEVEL_FORESHORTENING_STD = 5e-4  # in a scene that counts as level: 2 deg
-LEVEL_ODDS = 1.0  # of such a scene, beforehand
+# A poor IMU's errors pass for a velocity that the paths do not show, which drives c up steadily.
+# While the scene looks level, c is then held by so much information a second, and is free to walk.
+POOR_ACCEL_WALK = 0.01  # (m/s^2)^2/s, from which on that applies in full
+LEVEL_INFORMATION, LEVEL_NOISE = 1e4, 3e-5  # 1/s
+LEVEL_CLIMB_INFORMATION = 25.0  # s/m^2, on the vertical velocity
+LEVEL_ODDS = 10.0  # of such a scene, beforehand
 RELATIVE_INVERSE_RANGE_STD = 0.7
 PARALLAX_STD = 0.2  # rad/s: a slow platform is likelier to be indoors, with everything near
 MAX_INVERSE_RANGE_STD = 0.25  # 1/m
@@ -88,6 +90,9 @@ MAX_INVERSE_RANGE = 2.0  # 1/m
 MIN_INVERSE_RANGE = 1e-3  # 1/m: nothing is reported as further away
 FAR_INVERSE_RANGE = 0.01  # 1/m, below which the noise does not shrink further
 MIN_COS_ELEVATION = 0.05  # straight up or down, the azimuth means nothing
+# Times the speed squared, it is a length's noise. Without it the phases resolve every wiggle of the
+# IMU's noise, and the filter fits geometry to those.
+SPEED_TO_LENGTH_NOISE = 5e-9  # s
 DIRECTION_NOISE = 1e-8  # rad^2/s
 INVERSE_RANGE_NOISE = 1e-5  # 1/s, relative
 
@@ -122,14 +127,18 @@ AGILITY_TO_TURN = 1.0  # 1/s
 AGILITY_JUMP = 0.3  # the share of a rise that widens the bearing's acceleration at once
 
 # The walk of a static path's phase, in rad^2/s: a cluster of rays wobbles as they fade.
-MIN_WALK, MAX_WALK = 1e-5, 100.0
-WALK_GAIN, WALK_LEVEL = 0.2, 2.0  # as for the jerk
+MIN_WALK, CLUSTER_WALK, MAX_WALK = 1e-4, 3.0, 100.0
+WANDER_MEMORY = 0.7  # per block
+WALK_GAIN, WALK_LEVEL = 0.2, 1.7  # as for the jerk
 
 # The strapdown's noise that is learnt from the static paths' corrections.
 LEARN_WINDOW = 0.05  # s
 LEARN_GAIN = 0.1
 LEARN_THRESHOLD = 4.0  # squared standard deviations
 LEARN_TIME = 3.0
+FLEX, VEHICLE_FLEX = 0.05, 1e-3  # (m/s)^2/s, at the start
+MIN_FLEX, MAX_FLEX = 1e-7, 1.0
+FLEX_GAIN, FLEX_LEVEL = 0.7, 0.9  # per window, as for the jerk
 
 # Angles.
 MIN_ANGLE_STD = 1e-4  # rad: a stated noise of zero would make the update singular
@@ -161,6 +170,7 @@ ALIAS_FIT_TIME = (0.02, 1.0)  # the least and the most half-length of a fit that
 STATIC_MEMORY = 2.0  # s for which an unseen scatterer is kept
 CROWDED_WAIT, SHELF_TIME = 0.1, 2.0  # before a path without a slot, or a spare one, is tried again
 UNDECIDED_TIME = 0.3  # after which an undecided path makes way for a new one
+GLIMPSE_TIME = 0.1  # for which an unlabelled path is kept beyond the time that it was seen for
 RECENT_TIME = 0.03
 STRAY_TIME, STRAY_LIMIT = 0.5, 1.5  # a second stray bearing soon after the first blames the motion
 STRAY_ERROR = 0.2  # of the speed
@@ -179,6 +189,7 @@ CLASSING_TIME = 0.06  # of evidence before an unlabelled path anchors
 PARKED_TIME = 0.3  # of standing still before an unlabelled target does
 CONFLICT_TIME = 0.025
 CONFIRMED_TIME = 0.5  # for which two anchors vouch for the motion
+MAJORITY = 5  # anchors, from which on they outvote one that moves
 DISPUTE_SLIPS = 1.5  # a fading count: two in quick succession
 PROBATION_TIME = 0.4
 MAX_PROBATIONS, PROBATION_MEMORY = 2.5, 10.0  # a radio whose phases just jump gets one in 10 s

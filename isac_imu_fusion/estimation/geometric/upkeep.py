@@ -9,6 +9,7 @@ from isac_imu_fusion.estimation.geometric import delays, tuning
 from isac_imu_fusion.estimation.geometric.monitors import Monitor
 from isac_imu_fusion.estimation.geometric.start import YAW, speed_of
 from isac_imu_fusion.estimation.geometric.state import (
+    ABSENT,
     AZIMUTH,
     BEARING_ACCEL,
     BEARING_RATE,
@@ -59,7 +60,11 @@ class Upkeep:
             blocks["directed"] and (monitor.elevated or math.isnan(monitor.elevation))
         )
 
-        if monitor.unseen > (tuning.STATIC_MEMORY if static else self._timeout + dt):
+        patience = tuning.STATIC_MEMORY if static else self._timeout + dt
+        if track.label == PathKind.UNKNOWN and not static:  # a glimpse may have been no path at all
+            patience = min(patience, track.age - monitor.unseen + tuning.GLIMPSE_TIME)
+
+        if monitor.unseen > patience:
             tracks.close(track)
         elif abs(monitor.elsewhere) >= tuning.ELSEWHERE_LIMIT:
             self._counts["ids_reused"] += 1
@@ -89,7 +94,7 @@ class Upkeep:
         if not belief.layout[track.slot]["directed"]:
             limit += speed_of(belief)
         if abs(rate) > limit:
-            self._counts["doppler_out_of_range"] += 1
+            self._counts["doppler_out_of_range"] += not monitor.lost
             self._tracks.search(track, 0.0)
             return
         drift, std = delays.drift(monitor)
@@ -120,7 +125,8 @@ class Upkeep:
             belief.widen(motion + BEARING_RATE, 100.0 * variance)
             belief.widen(motion + BEARING_ACCEL, 1000.0 * variance)
         else:
-            self.strays += 1.0
-            belief.widen(YAW, variance)
-            belief.widen(VELOCITY, variance * speed_of(belief) ** 2)
+            if (belief.layout["motion"] == ABSENT).sum() <= tuning.MAJORITY:
+                self.strays += 1.0
+                belief.widen(YAW, variance)
+                belief.widen(VELOCITY, variance * speed_of(belief) ** 2)
             belief.widen(at + INVERSE_RANGE, min(4.0 * belief.variance(at + INVERSE_RANGE), 1.0))
