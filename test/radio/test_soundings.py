@@ -106,6 +106,16 @@ def test_paths_at_one_delay_are_told_apart_by_power_or_by_their_past():
     assert np.abs(found.azimuth - AHEAD[0]).max() < 0.03
 
 
+@pytest.mark.parametrize(
+    ("positions", "warned"),
+    [(PANEL, True), (LINE, True), (PANEL - [0.01, 0, 0], False), (LEVEL, False), (CUBE, False)],
+)
+def test_an_array_that_mirrors_azimuths_is_named_until_its_side_is_stated(positions, warned):
+    estimator = SoundingAngles(RADIO)
+    estimator.prepare(sound(positions, AHEAD, count=1))
+    assert ("cannot tell +x from -x" in estimator.faults().get("array_side", "")) == warned
+
+
 def test_damaged_soundings_give_no_angles():
     soundings = sound(PANEL, AHEAD, count=3)
     soundings.channel[0], soundings.channel[1, 5, 5] = 0.0, np.nan

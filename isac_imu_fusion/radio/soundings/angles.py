@@ -71,6 +71,19 @@ class SoundingAngles:
             self._directions = Directions(aperture.axes, aperture.offset)
             self._array = soundings[:0]
 
+    def faults(self) -> dict[str, str]:
+        """What the user should know, by kind of fault."""
+        if self._array is None or not (axis := self._directions.assumed_side):
+            return {}
+        return {
+            "array_side": (
+                f"the sounded array cannot tell +{axis} from -{axis}, so every path is taken to "
+                f"leave towards +{axis}, and a target behind it gets a wrong Doppler. If the array "
+                f"radiates to that side only, say so by adding 0.01 m to {axis} in "
+                "element_positions; otherwise it must extend along both x and y"
+            )
+        }
+
     def estimate(
         self, soundings: Soundings, delays: Floats, powers: Floats, path_ids: Ints | None = None
     ) -> Angles:

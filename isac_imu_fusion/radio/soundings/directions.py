@@ -11,6 +11,7 @@ _CALIBRATION = 0.005  # of a cosine: an array is not known to better than about 
 _UNSEEN_SPREAD = 0.2  # of the cosine that a line of elements does not see
 _GRAZING = 0.25  # rad; nearer to a level panel's plane, a path may as well lie on its other side
 _GRAZING_CLUSTER = 0.6  # rad; there, a second ray in the beam can pass for a steep elevation
+_STATED_OFFSET = 0.01  # wavelengths from the origin to a panel's plane
 _SIGMAS = 2.0  # the spread is probed this far out, as the mapping bends near a panel's plane
 
 
@@ -43,10 +44,13 @@ class Directions:
             unseen = np.cross(np.cross(axes[0], np.eye(3)[1 if upright else 2]), axes[0])
             axes = np.stack((axes[0], unseen / np.linalg.norm(unseen)))
         self._axes, self._normal = axes, np.zeros(3)
+        self.assumed_side = ""  # the axis on whose side azimuths are put, if nothing says so
         if self._seen < 3:
             normal = np.cross(axes[0], axes[1])
-            side = normal @ offset if abs(normal @ offset) > 0.01 else normal[abs(normal).argmax()]
-            self._normal = np.sign(side) * normal
+            nearest, stated = int(abs(normal).argmax()), abs(normal @ offset) > _STATED_OFFSET
+            self._normal = np.sign(normal @ offset if stated else normal[nearest]) * normal
+            if not stated and self._has_azimuth and nearest < 2:
+                self.assumed_side = "xy"[nearest]
 
     def units(self, cosines: Floats) -> Floats:
         """[..., 3] unit vectors in the array's frame."""
