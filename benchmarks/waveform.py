@@ -14,7 +14,14 @@ def measure(options: argparse.Namespace) -> list[Figure]:
     with Run(options, {"radio": "waveform"}, paced=True) as run:
         run.to_end()
     pace = Figure("real-time factor", run.pace(), at_least=1.0)
-    return [pace, *run.losses(), *run.load(), *run.accuracy()]
+    cost = sum(figure.value for figure in run.load()) / 100.0 / pace.value
+    return [
+        pace,
+        Figure("CPU seconds per simulated second", cost),
+        *run.losses(),
+        *run.load(),
+        *run.accuracy(),
+    ]
 
 
 if __name__ == "__main__":

@@ -31,7 +31,9 @@ _WINDOW_SIZE = "1440x840"  # its own is too small for our plots' titles
 
 # PlotJuggler has no signal handler, so launch would report each Ctrl-C as a dead process. The shell
 # takes the signal in the viewer's place, and ends it.
-_CLOSING_SHELL = '"$@" & trap "kill $!; wait; exit 0" INT TERM HUP; wait $!'
+_CLOSING_SHELL = (
+    """"$@" & trap 'trap "" INT TERM HUP; kill $!; wait; exit 0' INT TERM HUP; wait $!"""
+)
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,8 @@ def viewers(
 
 def _rviz(namespace: str, use_sim_time: bool, scene_scale: float) -> Any:
     view = _in_namespace(namespace, _config(f"{PACKAGE}.rviz"), "(?<=Target Frame: )")
-    if (zoom := max(_CLOSEST_ZOOM, _VIEW_MARGIN * scene_scale)) < 1.0:
+    if _VIEW_MARGIN * scene_scale < 1.0:  # which an unset scale, NaN, is not
+        zoom = max(_CLOSEST_ZOOM, _VIEW_MARGIN * scene_scale)
         first_distance = re.compile(r"(?m)^( +Distance: )([\d.]+)$")
         text = first_distance.sub(lambda m: f"{m[1]}{zoom * float(m[2]):g}", view.read_text(), 1)
         view = scratch() / f"close-{view.name}"
@@ -127,9 +130,9 @@ def _plotjuggler_preferences() -> Path:
 
 
 def _closing_wrapper() -> list[str]:
-    setpriv = shutil.which("setpriv")
-    dies_with_the_shell = [setpriv, "--pdeathsig", "KILL"] if setpriv else []
-    return ["sh", "-c", _CLOSING_SHELL, "sh", *dies_with_the_shell]
+    """In its own session the viewer gets one signal, the shell's, and it dies with that shell."""
+    tied = ["setsid", "setpriv", "--pdeathsig", "KILL"]
+    return ["sh", "-c", _CLOSING_SHELL, "sh", *(tied if all(map(shutil.which, tied[:2])) else [])]
 
 
 def _config(name: str) -> Path:

@@ -1,6 +1,7 @@
 """The launch files under `ros2 launch`, as a user runs them."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -111,3 +112,12 @@ def test_a_missing_viewer_gets_a_message_and_the_run_goes_on(probe):
     code, output = finished("simulation", PATIENT, HEARD, **run)
     assert code == 0 and "RViz is not installed" in output and "markers" in output
     probe.until(lambda: len(probe.heard[topics.DOPPLER]) >= 45)
+
+
+@pytest.mark.skipif(shutil.which("rviz2") is None, reason="RViz is not installed")
+@pytest.mark.parametrize(("scenario", "distance"), [("default", 90), ("room", 27)])
+def test_rviz_comes_closer_only_to_a_small_scene(scenario, distance):
+    # The prefix prints the view, which follows RViz's -d, in place of opening it.
+    shown = ["--launch-prefix", "sh -c 'cat $2'", "--launch-prefix-filter", "rviz2"]
+    _, output = finished("simulation", *shown, scenario=scenario, rviz="true", duration=0.1)
+    assert re.search(r" Distance: (\d+)", output)[1] == str(distance)
