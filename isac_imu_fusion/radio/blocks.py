@@ -13,6 +13,7 @@ from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import InputError
 
 MAX_BLOCK_FRAMES = 400
+_WILDEST_ANGLE = 1e6
 _GAP = 8  # usual steps; a longer one ends even a block that is short of frames
 _LONGEST_NS = 700_000_000
 
@@ -23,7 +24,7 @@ def cut(frames: ChannelFrames, start: int, stop: int) -> ChannelFrames:
 
 
 def checked(frames: ChannelFrames) -> ChannelFrames:
-    """The batch with its reports in frame order and those that hold NaN left out."""
+    """The batch with its reports in frame order and those that hold NaN or nonsense left out."""
     shape = (len(frames), len(frames.frequencies))
     if frames.channel.shape[:2] != shape or frames.channel.ndim > 3 or not frames.channel.size:
         raise InputError(
@@ -46,7 +47,7 @@ def checked(frames: ChannelFrames) -> ChannelFrames:
             f"but the frames count from 0 to {len(frames) - 1}"
         )
     order = frame.argsort(kind="stable")
-    order = order[(np.isfinite(delay) & np.isfinite(aod))[order]]
+    order = order[((np.abs(delay) < 1.0) & (np.abs(aod) < _WILDEST_ANGLE))[order]]
     return replace(
         frames,
         beam_frame=frame[order].astype(np.int64),

@@ -82,8 +82,9 @@ class StaticChannel:
             self._usual += weight * (float(median(aligned.misfit[aligned.fits])) - self._usual)
 
     def profile(self) -> Floats:
-        """The power of its tapered impulse response."""
-        return np.asarray(power(self._band.response(self.mean, tapered=True)).sum(axis=0), float)
+        """The power of its impulse response, under half a Hann taper: sidelobes are 22 dB down."""
+        plain, tapered = (self._band.response(self.mean, tapered=taper) for taper in (False, True))
+        return np.asarray(power(0.5 * (plain + tapered)).sum(axis=0), float)
 
     def los(self) -> tuple[float, float]:
         """The delay in bins and the amplitude of the earliest strong static path."""

@@ -96,8 +96,9 @@ class Movers:
             merit *= np.abs(cycles) < 1.5
         for other in others:
             shared = np.minimum(mover.profile, other.profile).sum() > 0.3 * mover.profile.sum()
-            if shared or mover.strength < 0.1 * other.strength:
-                merit *= ~_echoes(window, other.doppler, harmonics=mover.strength < other.strength)
+            faint = mover.strength < 0.1 * other.strength
+            if shared or faint:
+                merit *= ~_echoes(window, other.doppler, harmonics=faint)
         best = int(merit.argmax())
         strongest = max((other.strength for other in others), default=0.0)
         if merit[best] <= 0.0 or spectrum[best] < least * (floor @ weights):

@@ -15,6 +15,7 @@ _WEAKEST = 10 ** (-16 / 20)  # of the strongest path; a fainter precursor needs 
 _WEAKEST_REPORTED = 0.03
 _SHADOWED = 0.12  # of its usual amplitude
 _LEVEL_MEMORY = 1.0  # s
+_ANOTHER_PATH = 1.5  # bins; a smaller move of the LoS is one within its own cluster
 _SAME_PLACE = 0.45  # bins
 _REPORT_TOLERANCE = 0.6  # bins
 _REPORTS, _WITNESSES = 128, 10  # the most reports and tracks that are compared
@@ -97,7 +98,7 @@ class LosChoice:
             forgotten = present["unseen"][0] > self._timeout or present["blocks"][0] < _PATIENCE
             forgotten = forgotten and len(blocked) > 0 and not len(self._reports)
             better = abs(best - origin) > _SAME_PLACE and (
-                lead > 1 or (lead >= 0 and (best < origin or forgotten))
+                lead > (0 if len(blocked) else 1) or (lead >= 0 and (best < origin or forgotten))
             )
         else:
             return None
@@ -145,7 +146,7 @@ class LosChoice:
         """Only the paths whose kind changes get new ids."""
         self._doubts, self._usual = 0, 0.0
         before = np.concatenate((tracks[tracks["los"]], hidden[hidden["los"]]))
-        if len(before) and before["delay"][0] - delay > _SAME_PLACE:
+        if len(before) and before["delay"][0] - delay > _ANOTHER_PATH:
             self._counts["los_changes"] += 1
         if tracks["los"].any():
             tracks["id"][tracks["los"]], tracks["los"] = next(self._ids), False

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.lags import lags
 from isac_imu_fusion.radio.moving.profiles import Profiles
@@ -22,7 +22,8 @@ from isac_imu_fusion.radio.spectra import median, power
 
 _LEAST_LIKENESS = 0.5  # the correlation of two frames, of which one times the other
 _MOST_BREAKS = 3
-_KEY_STEP = 22  # frames from one that is matched with the shapes to the next
+_KEY_STEPS = (6, 24)  # frames from one that is matched with the shapes to the next
+_KEY_DRIFT = 0.3  # bins that the chain should drift in that time
 _SHAPES = 6
 _ASTRAY = 1.0  # of the logarithm of the misfit
 _FEW_FRAMES = 64  # up to so many, each frame that no chain reaches is matched too
@@ -77,12 +78,11 @@ class CoarseTiming:
         for start, stop in pairwise(sorted({0, *starts, len(chain)})):
             if start in starts:
                 offsets = self.profiles.timing(tracks, hidden)[start:stop] - chain[start:stop]
-                offsets = offsets[:_KEY_STEP]
+                offsets = offsets[: _KEY_STEPS[1]]
                 timing[start:stop] += offsets[0] + median(self._nearest(offsets - offsets[0]))
-            keys = np.append(np.arange(start, stop - 1, _KEY_STEP), stop - 1)
-            drift, misfits = matcher.follow(keys, timing[keys])
-            timing[start:stop] += np.interp(np.arange(start, stop), keys, drift)
-            worst += list(zip(misfits, keys.tolist(), strict=True))
+            drift, misfits = matcher.follow(start, timing[start:stop])
+            timing[start:stop] += drift
+            worst += misfits
         (least, _), (most, key) = min(worst), max(worst)
         if most > least + _ASTRAY:
             other = self.profiles.timing(tracks, hidden)
@@ -135,16 +135,24 @@ class _Matcher:
         misfit: Floats = np.log(np.maximum(share, _MODEL_ERROR))
         return misfit
 
-    def follow(self, keys: Ints, timing: Floats) -> tuple[list[float], list[float]]:
-        """The drift of the timing at each key frame, sought near the last, and its misfit."""
-        drifts, misfits, drift = [], [], 0.0
-        for key, rough in zip(keys.tolist(), timing, strict=True):
-            misfit = self.misfit(slice(key, key + 1), np.array([rough + drift]))[0]
+    def follow(self, first: int, timing: Floats) -> tuple[Floats, list[tuple[float, int]]]:
+        """The drift of this timing of a run of frames, and each key frame with its misfit.
+
+        It is sought near that of the key before, and keys come closer while it changes fast.
+        """
+        keys, drifts, misfits = [0], [0.0], []
+        while True:
+            frame = first + keys[-1]
+            misfit = self.misfit(slice(frame, frame + 1), timing[keys[-1:]] + drifts[-1])[0]
             best = int((misfit + (_OFFSETS / _DRIFT) ** 2).argmin())
-            drift += float(_OFFSETS[best])
-            drifts.append(drift)
-            misfits.append(float(misfit[best]))
-        return drifts, misfits
+            drifts[-1] += float(_OFFSETS[best])
+            misfits.append((float(misfit[best]), frame))
+            if keys[-1] == len(timing) - 1:
+                return np.interp(np.arange(len(timing)), keys, drifts), misfits
+            rate = (drifts[-1] - drifts[-2]) / (keys[-1] - keys[-2]) if len(keys) > 1 else math.inf
+            step = min(max(int(_KEY_DRIFT / (abs(rate) + 1e-9)), _KEY_STEPS[0]), _KEY_STEPS[1])
+            keys.append(min(keys[-1] + step, len(timing) - 1))
+            drifts.append(drifts[-1])
 
 
 def _has_beacon(tracks: Tracks) -> bool:
