@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -64,15 +65,24 @@ class _Names:
 
 
 def _match(found: Frames, rows: Ints, scene: Frames) -> tuple[int, int]:
-    """The id and kind of the scene's path that is most often nearest to these rows, or -1."""
+    """The id and kind of the scene's path near these rows in delay and phase, or -1.
+
+    Phases count from the frame's first path, which is the LoS unless that is blocked.
+    """
     is_los = found.kind[rows[0]] == PathKind.LOS
-    votes: dict[tuple[int, int], int] = {}
-    for frame, delay in zip(found.frame_index[rows], found.delay[rows], strict=True):
-        paths = np.arange(scene.offsets[frame], scene.offsets[frame + 1])
-        paths = paths[(scene.kind[paths] == PathKind.LOS) == is_los]
-        distance = np.abs(scene.delay[paths] - delay)
-        if len(paths) and distance.min() < _MATCH:
-            nearest = paths[distance.argmin()]
-            key = int(scene.path_id[nearest]), int(scene.kind[nearest])
-            votes[key] = votes.get(key, 0) + 1
-    return max(votes, key=votes.__getitem__, default=(-1, PathKind.UNKNOWN))
+    nearness: defaultdict[tuple[int, int], float] = defaultdict(float)
+    agreement: defaultdict[tuple[int, int], complex] = defaultdict(complex)
+    for row, frame in zip(rows.tolist(), found.frame_index[rows].tolist(), strict=True):
+        first = scene.offsets[frame]
+        phase = found.phase[row] - found.phase[found.offsets[frame]]
+        for path in range(first, scene.offsets[frame + 1]):
+            distance = abs(scene.delay[path] - found.delay[row]) / _MATCH
+            if distance < 1.0 and (scene.kind[path] == PathKind.LOS) == is_los:
+                key = int(scene.path_id[path]), int(scene.kind[path])
+                nearness[key] += 1.0 - distance
+                agreement[key] += np.exp(1j * (phase - scene.phase[path] + scene.phase[first]))
+    return max(
+        nearness,
+        key=lambda key: nearness[key] + abs(agreement[key]),
+        default=(-1, PathKind.UNKNOWN),
+    )

@@ -48,7 +48,9 @@ def score_recording(frames: ChannelFrames, settings: Settings) -> RecordingScore
     moving = np.unique(rows.stamp_ns[np.isfinite(rows.doppler)])
     right = np.unique(added.stamp_ns[np.abs(added.doppler - ADDED_DOPPLER) < TOLERANCE])
     count = len(frames)
-    return RecordingScore(count, len(np.unique(paths.path_id)), len(moving) / count, len(right) / count)
+    return RecordingScore(
+        count, len(np.unique(paths.path_id)), len(moving) / count, len(right) / count
+    )
 
 
 def _follow(frames: ChannelFrames, settings: Settings) -> tuple[Frames, Estimates]:
