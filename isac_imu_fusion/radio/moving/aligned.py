@@ -13,6 +13,7 @@ from isac_imu_fusion.radio.paths import Block
 from isac_imu_fusion.radio.spectra import median
 
 LINEAR = 0.04  # bins; a smaller step of timing is left to the derivatives
+_MOST_ALONE = 32  # frames that are timed one by one
 _ODD, _MENDED = 3.0, 1.7  # times the usual unexplained power
 
 
@@ -52,7 +53,7 @@ class AlignedFrames:
         usual = _ODD * max(float(np.sort(rest)[len(rest) // 3]), 1e-4 * float(median(self._power)))
         for whole_runs in (True, False):
             odd, sound = np.flatnonzero(rest > usual), np.flatnonzero(rest <= usual)
-            if not len(odd):
+            if not 0 < len(odd) <= (len(rest) if whole_runs else _MOST_ALONE):
                 return
             nearest = sound[(0.5 * (sound[1:] + sound[:-1])).searchsorted(odd)]
             # A run of frames tends to share its error, which is measured best at the run's edge.

@@ -20,7 +20,7 @@ from isac_imu_fusion.radio.moving.tracks import Tracks
 from isac_imu_fusion.radio.moving.whitening import Whitened, dot
 from isac_imu_fusion.radio.spectra import median, power
 
-_MOST_PASSES = 4
+_MOST_PASSES, _WORK = 4, 44  # the second bounds passes times clusters, but two are always allowed
 _LEAST_FLICKER = 0.02  # of the noise
 _LIT_SNR = 10.0  # of the whole model in a frame
 _OUTLIER, _OUTLIER_SHARE = 30.0, 0.03  # a frame's misfit over the usual, and of all frames
@@ -52,9 +52,10 @@ class BlockFit:
         self.ceiling: Floats = 2.0 * seen.max(axis=0) + noise**0.5
         self._whiten()
         self._first_tones()
-        for done in range(1, _MOST_PASSES + 1):
+        most = min(max(_WORK // self._count, 2), _MOST_PASSES)
+        for done in range(1, most + 1):
             settled = self._pass()
-            if done == _MOST_PASSES or (settled and (done > 1 or tracks["blocks"].all())):
+            if done == most or (settled and (done > 1 or tracks["blocks"].all())):
                 break
             self._fit_tones()
 
