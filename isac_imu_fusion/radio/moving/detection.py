@@ -149,9 +149,13 @@ class Residual:
         # A new path elsewhere leaks into the known ones, which then seem to have neighbours.
         keep &= elsewhere | (level > 0.3 * (level * keep).max())
         # A stronger cluster's own terms take up most of a close ray, and push its peak outwards.
-        host = fit.tracks[apart.argmin(axis=1)]
-        pushed = np.abs(folded(found["doppler"] - host["doppler"], period)) * duration < 1.0
-        pushed &= (np.abs(apart.min(axis=1) - 0.85) < 0.25) & (level < 0.3 * host["level"])
+        hertz = folded(found["doppler"][:, None] - fit.tracks["doppler"], period)
+        pushing = (np.abs(hertz) * duration < 1.0) & (np.abs(apart - 0.85) < 0.25)
+        pushing &= level[:, None] < 0.3 * fit.tracks["level"]
+        pushed, host = (
+            pushing.any(axis=1),
+            fit.tracks[(pushing * fit.tracks["level"]).argmax(axis=1)],
+        )
         found["delay"] += 0.4 * pushed * (host["delay"] - found["delay"])
         found["level"] *= 1.0 + pushed
         return found[np.flatnonzero(keep)[:limit]]

@@ -102,7 +102,7 @@ def _paths(
         # From the middle of the band to the carrier, by the tracked and so nearly noiseless delay.
         value = value * np.exp(1j * band.carrier_turn * (read.timing[:, None] + delay))
     beside = np.abs(tracks["delay"][:, None] - tracks["delay"]) < _SAME_BEAM
-    beside &= np.abs(_cycles_apart(block, tracks, read)) < 1.0
+    beside &= np.abs(_cycles_apart(block, tracks, read)) < 1.5
     on = (_on(read) & np.isfinite(variance))[:, shown]
     return Paths(
         block,

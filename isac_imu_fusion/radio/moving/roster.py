@@ -89,7 +89,7 @@ class Roster:
         # Beside a stronger cluster, a new one may be a passing error of that one's model.
         stronger = (tracks["level"] > tracks["level"][:, None]) & seen & (tracks["id"] != UNNAMED)
         beside = ((likeness(tracks, tracks, period, duration) > _BESIDE) & stronger).any(axis=1)
-        clear = (significance > _CLEAR) & (~beside | (tracks["switching"] > 0.0))
+        clear = (significance > _CLEAR) & (~beside | (tracks["switching"] > 0.5 * _SWITCHING).any())
         ready = seen & (tracks["id"] == UNNAMED) & (clear | (tracks["blocks"] > _PROBATION))
         # Without the LoS, delays and angles rest on a prediction: too little for a faint newcomer.
         named = tracks["level"][seen & (tracks["id"] != UNNAMED)]
