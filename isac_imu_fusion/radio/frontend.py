@@ -78,7 +78,8 @@ class FrontEnd:
 
     def faults(self) -> dict[str, str]:
         """What the user should know of all the data so far, by kind of fault."""
-        return {**self._conditioner.faults(), **describe_faults(self.counts())}
+        found = {**self._conditioner.faults(), **self._sounder.faults()}
+        return {**found, **describe_faults(self.counts())}
 
     def _extract_all(self, batches: Iterable[ChannelFrames]) -> list[Frames]:
         blocks = (block for batch in batches for block in self._blocks.add(batch))
