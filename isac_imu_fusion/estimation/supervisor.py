@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Ints
+from isac_imu_fusion.core.arrays import Bools, Ints
 from isac_imu_fusion.core.estimates import Estimates, Status
 from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.scene_estimate import SceneEstimate
@@ -145,7 +145,7 @@ class Supervisor:
         self._fix_ns = int(estimates.stamp_ns[-1])
 
     def _answer(self, estimates: Estimates) -> Estimates:
-        """Note which frames have their rows, and keep Dopplers within 2 max_speed / wavelength."""
+        """Note which frames have their rows, and withhold what cannot be true."""
         if not len(estimates):
             return estimates
         self._answered_ns = int(estimates.stamp_ns[-1])
@@ -155,6 +155,8 @@ class Supervisor:
         if self._models_geometry:
             inconsistent = estimates.nis > _NIS_LIMIT
             self._counts["estimates_inconsistent"] += int(np.count_nonzero(inconsistent))
+        if self._watch and (suspect := self._watch.suspect(estimates.stamp_ns)) is not None:
+            estimates = _blanked(estimates, suspect)
         size, bound = np.abs(estimates.doppler), self._max_doppler
         if not (size > bound).any():
             return estimates
@@ -199,3 +201,10 @@ class Supervisor:
         self._inner = self._make(self._settings, fix)
         recent = (samples[samples.stamp_ns >= now_ns - lead_ns] for samples in self._imu)
         self._new_imu = [samples for samples in recent if len(samples)]
+
+
+def _blanked(estimates: Estimates, rows: Bools) -> Estimates:
+    """The same rows, with some left as those before a start are."""
+    blank = Estimates.of(estimates.stamp_ns, target_id=estimates.target_id)
+    both = Estimates.concatenate([estimates, blank])
+    return both[np.arange(len(rows)) + len(rows) * rows]

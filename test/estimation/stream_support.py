@@ -4,10 +4,8 @@ import functools
 from dataclasses import fields, replace
 
 import numpy as np
-import pytest
 
 from isac_imu_fusion.core.estimates import Estimates
-from isac_imu_fusion.core.jit import DISABLE_VARIABLE
 from isac_imu_fusion.estimation.dry_run import DryRun
 from isac_imu_fusion.estimation.feed import fuse_batches
 from isac_imu_fusion.estimation.stream import FusionStream
@@ -18,12 +16,6 @@ MS = 1_000_000
 SECOND = 1000 * MS
 START = 1_700_000_000 * SECOND
 YEARS = 3 * 365 * 86_400 * SECOND
-
-
-@pytest.fixture(autouse=True)
-def interpreted(monkeypatch):
-    """These runs are short, and compiling would take longer than all of them."""
-    monkeypatch.setenv(DISABLE_VARIABLE, "1")
 
 
 @functools.cache

@@ -10,7 +10,6 @@ from stream_support import (
     START,
     assert_same,
     between,
-    interpreted,  # noqa: F401
     live,
     offline,
     play,

@@ -13,7 +13,6 @@ from stream_support import (
     between,
     doppler_error,
     edited,
-    interpreted,  # noqa: F401
     joined,
     live,
     offline,
@@ -136,7 +135,7 @@ def test_across_an_imu_gap_estimates_go_on_with_wider_uncertainty(estimator):
     assert (len(estimates), health.counts["imu_gaps"], health.resets) == (len(chunk.frames), 1, 0)
     assert np.isfinite(estimates.doppler[100:]).all()
     whole, _ = offline(settings, chunk.frames, chunk.imu)
-    assert estimates.heading_std[1190] > 1.05 * whole.heading_std[1190]
+    assert estimates.heading_std[1190] ** 2 > whole.heading_std[1190] ** 2 + 0.01**2
 
 
 def test_missing_frames_are_counted_and_leave_the_estimate_alone():

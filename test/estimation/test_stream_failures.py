@@ -105,7 +105,13 @@ def test_after_garbage_the_filter_starts_afresh_at_the_same_frame_live_and_offli
     estimates, health = offline(settings, frames, chunk.imu)
     assert_same(live(settings, frames, chunk.imu, tick_ns=7 * MS)[0], estimates)
     assert health.counts["disturbance_restarts"] == 1
+    assert np.isnan(between(estimates, START + 400 * MS, START + 600 * MS).speed).all()
     assert "all phases were random" in health.warnings["disturbance"]
+
+
+def test_phases_that_are_as_noisy_as_they_say_are_no_garbage():
+    chunk, settings = scene("geometric", los_phase_std=0.3, visibility=1.0, gyro_model="physical")
+    assert checked(settings, chunk.frames, chunk.imu) == {}
 
 
 def test_a_short_shock_or_a_gap_restarts_nothing():

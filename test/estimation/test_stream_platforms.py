@@ -12,7 +12,6 @@ from stream_support import (
     between,
     checked,
     edited,
-    interpreted,  # noqa: F401
     offline,
     play,
     scene,

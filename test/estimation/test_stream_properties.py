@@ -17,7 +17,6 @@ from stream_support import (
     assert_same,
     between,
     edited,
-    interpreted,  # noqa: F401
     joined,
     offline,
     scene,

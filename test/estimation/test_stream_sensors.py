@@ -13,7 +13,6 @@ from stream_support import (
     between,
     checked,
     edited,
-    interpreted,  # noqa: F401
     live,
     offline,
     scene,

@@ -11,7 +11,6 @@ from stream_support import (
     assert_same,
     between,
     checked,
-    interpreted,  # noqa: F401
     joined,
     live,
     offline,

@@ -12,7 +12,6 @@ from stream_support import (
     assert_same,
     doppler_error,
     edited,
-    interpreted,  # noqa: F401
     joined,
     offline,
     play,

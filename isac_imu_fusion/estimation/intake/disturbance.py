@@ -7,11 +7,11 @@ it is started afresh. The signs are in the data alone, and sound data never show
 from __future__ import annotations
 
 import itertools
-from collections import Counter
+from collections import Counter, deque
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Complexes
+from isac_imu_fusion.core.arrays import Bools, Complexes, Ints
 from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.estimation.intake.path_table import path_rows, table_of
@@ -26,9 +26,11 @@ SIGNS = {
     "disturbed_stamps": "the radio's stamps were bunched",
 }
 
+_REMEMBERED = 256  # periods; more than a smoother holds back
 _SAMPLE = 48  # frames at the start of each period
 _FEWEST = 12  # triples of phases, or AoDs, of a path
 _NOISE, _SIGNAL = 0.45, 0.8  # lengths of the mean of unit phasors
+_NOISIEST = 0.2  # rad; the second differences of two such phases have a coherence of 0.8
 _MOST_PATHS = 5
 # By platform, the most on any axis in rad/s and m/s^2, and for how long a shock may exceed it.
 _VIOLENT = {"vehicle": (8.0, 40.0), "free": (20.0, 100.0)}
@@ -40,6 +42,8 @@ class DisturbanceWatch:
 
     def __init__(self, settings: Settings, counts: Counter[str]) -> None:
         self._counts, self._aod_std = counts, settings.radio.aod_std
+        self._los_phase_std = settings.radio.los_phase_std
+        self._suspect: deque[int] = deque(maxlen=_REMEMBERED)  # periods after one with signs
         self._rate_limit, self._force_limit = _VIOLENT[settings.platform]
         self._origin_ns: int | None = None
         self._period = 0
@@ -67,6 +71,13 @@ class DisturbanceWatch:
         self._keep(frames, first, len(stamps))
         return restarts
 
+    def suspect(self, stamp_ns: Ints) -> Bools | None:
+        """Which of these times follow a period of garbage, if any does."""
+        if not self._suspect or self._origin_ns is None:
+            return None
+        periods = (stamp_ns - self._origin_ns) // PERIOD_NS
+        return np.isin(periods, self._suspect) if periods[0] <= self._suspect[-1] else None
+
     def _see_imu(self, imu: BodyImu, origin_ns: int) -> None:
         rates, forces = np.abs(imu.gyro), np.abs(imu.accel)
         if rates.max() > self._rate_limit or forces.max() > self._force_limit:
@@ -90,6 +101,8 @@ class DisturbanceWatch:
             signs.add("disturbed_imu")
         self._counts.update(signs)
         self._signs |= signs
+        if signs:
+            self._suspect.append(self._period + 1)
         # The radio's garbage leaves the IMU's motion intact, which only a cold start can better.
         due = sound or "disturbed_imu" in self._signs
         if signs or violent_ns or not (self._signs and due):
@@ -112,6 +125,7 @@ class DisturbanceWatch:
         pairs = np.array(list(itertools.combinations(range(rows.shape[1]), 2)), np.int64)
         if len(pairs) < 3:
             return set(), False
+        bends[:, self._too_noisy(frames, rows)] = np.nan
         phases = _coherences(bends[:, pairs[:, 0]] * bends[:, pairs[:, 1]].conj())
         aods = _coherences(np.exp(1j * table_of(frames.aod, rows[:, 1:])))
         signs = set()
@@ -124,6 +138,14 @@ class DisturbanceWatch:
         sound = not signs and max(phases, default=0.0) > _SIGNAL
         self._was_sound |= sound
         return signs, bool(sound and votes >= 3)
+
+    def _too_noisy(self, frames: Frames, rows: Ints) -> Bools:
+        """The paths whose stated noise alone would hide their coherence."""
+        last = rows.max(axis=0)
+        weakness = frames.amplitude[last[0]] / frames.amplitude[last]
+        stated = frames.phase_std[last]
+        noise = np.where(np.isnan(stated), self._los_phase_std * weakness, stated)
+        return np.asarray(noise > _NOISIEST)
 
 
 def _coherences(phasors: Complexes) -> list[float]:
