@@ -4,8 +4,10 @@ import functools
 from dataclasses import fields, replace
 
 import numpy as np
+import pytest
 
 from isac_imu_fusion.core.estimates import Estimates
+from isac_imu_fusion.core.jit import DISABLE_VARIABLE
 from isac_imu_fusion.estimation.dry_run import DryRun
 from isac_imu_fusion.estimation.feed import fuse_batches
 from isac_imu_fusion.estimation.stream import FusionStream
@@ -16,6 +18,12 @@ MS = 1_000_000
 SECOND = 1000 * MS
 START = 1_700_000_000 * SECOND
 YEARS = 3 * 365 * 86_400 * SECOND
+
+
+@pytest.fixture(autouse=True)
+def interpreted(monkeypatch):
+    """For a test module that imports it: its kernels run as plain Python."""
+    monkeypatch.setenv(DISABLE_VARIABLE, "1")
 
 
 @functools.cache

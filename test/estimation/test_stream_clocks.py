@@ -135,7 +135,9 @@ def test_across_an_imu_gap_estimates_go_on_with_wider_uncertainty(estimator):
     assert (len(estimates), health.counts["imu_gaps"], health.resets) == (len(chunk.frames), 1, 0)
     assert np.isfinite(estimates.doppler[100:]).all()
     whole, _ = offline(settings, chunk.frames, chunk.imu)
-    assert estimates.heading_std[1190] ** 2 > whole.heading_std[1190] ** 2 + 0.01**2
+    # The geometric filter's heading is mostly unsure for other reasons, such as the RX's range.
+    wider = 1.01 if estimator == "geometric" else 1.05
+    assert estimates.heading_std[1190] > wider * whole.heading_std[1190]
 
 
 def test_missing_frames_are_counted_and_leave_the_estimate_alone():
