@@ -291,7 +291,7 @@ class FusionStream:
         segment = self._buffer.imu.segment_for(first_ns)
         given = None
         if segment is not None and not segment.is_left_behind(first_ns):
-            if segment.size and segment.samples.stamp_ns[0] <= self._imu_floor_ns:
+            if segment.size and segment.oldest_ns <= self._imu_floor_ns:
                 self._counts["imu_too_late"] += segment.discard_until(self._imu_floor_ns)
             if count := segment.count_until(last_ns + IMU_GAP_NS):
                 mount = self._placement.imu_rotation

@@ -135,10 +135,13 @@ class Supervisor:
             return None  # the next frames will fail too, and restart it
 
     def _note_motion(self, estimates: Estimates) -> None:
-        if not (self._moving and len(estimates)) or estimates.status[-1] == Status.INITIALISING:
+        if (
+            not (self._moving and len(estimates))
+            or int(estimates.status[-1]) == Status.INITIALISING
+        ):
             return
         columns = estimates.speed, estimates.speed_std, estimates.heading, estimates.heading_std
-        speed, speed_std, heading, heading_std = (float(column[-1]) for column in columns)
+        speed, speed_std, heading, heading_std = [column.item(-1) for column in columns]
         if not (speed < _MAX_SPEED and math.isfinite(speed_std + heading + heading_std)):
             raise FloatingPointError("the TX's motion diverged")
         self._fix = Fix(speed, speed_std, heading, heading_std)
@@ -158,7 +161,7 @@ class Supervisor:
         if self._watch and (suspect := self._watch.suspect(estimates.stamp_ns)) is not None:
             estimates = _blanked(estimates, suspect)
         size, bound = np.abs(estimates.doppler), self._max_doppler
-        if not (size > bound).any():
+        if not np.count_nonzero(size > bound):
             return estimates
         impossible = size - bound > np.fmin(_CLIPPED_SIGMAS * estimates.doppler_std, bound)
         self._counts["dopplers_out_of_bounds"] += int(np.count_nonzero(impossible))

@@ -15,6 +15,7 @@ from stream_support import (
     edited,
     live,
     offline,
+    play,
     scene,
 )
 
@@ -22,6 +23,7 @@ from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.records import ImuSamples
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.estimation.dry_run import DryRun
 from isac_imu_fusion.estimation.intake.imu_checks import check_imu
 from isac_imu_fusion.evaluation.scenes import ROWS
 from isac_imu_fusion.simulation.simulator import Simulator
@@ -198,3 +200,12 @@ def test_a_smooth_sway_is_not_taken_for_degrees(rate, sway):
     accel = np.random.default_rng(0).normal([0.0, 0.0, 9.81], 0.01, (len(time), 3))
     imu = ImuSamples.of(time * 1e9, sway * np.sin(np.outer(time, [4.4, 5.7, 3.8])), accel)
     assert check_imu(imu, Settings()) == {}
+
+
+def test_a_fast_radio_in_short_batches_is_judged_alike():
+    chunk, settings = spatial("flat", frame_period=125e-6, duration=2.0)
+    for sign in (1, -1):
+        frames, stream = scaled(chunk.frames, "phase", sign), DryRun(settings)
+        play(stream, frames, chunk.imu, tick_ns=5 * MS)
+        assert stream.health().warnings.keys() == checked(settings, frames, chunk.imu).keys()
+    assert "radio.negate_phase" in stream.health().warnings["contradiction"]

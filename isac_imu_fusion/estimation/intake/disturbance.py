@@ -79,9 +79,9 @@ class DisturbanceWatch:
         return np.isin(periods, self._suspect) if periods[0] <= self._suspect[-1] else None
 
     def _see_imu(self, imu: BodyImu, origin_ns: int) -> None:
-        rates, forces = np.abs(imu.gyro), np.abs(imu.accel)
-        if rates.max() > self._rate_limit or forces.max() > self._force_limit:
-            hit = (rates.max(axis=1) > self._rate_limit) | (forces.max(axis=1) > self._force_limit)
+        violent = (np.abs(imu.gyro) > self._rate_limit) | (np.abs(imu.accel) > self._force_limit)
+        if np.count_nonzero(violent):
+            hit = violent.any(axis=1)
             steps = np.clip(np.diff(imu.stamp_ns, prepend=self._imu_ns), 0, _LONGEST_STEP_NS)
             periods = (imu.stamp_ns[hit] - origin_ns) // PERIOD_NS
             for period, step in zip(periods.tolist(), steps[hit].tolist(), strict=True):

@@ -71,7 +71,7 @@ class ReorderBuffer:
         if not (self.frames.segments and self.frames.segments[0].size):
             return None
         radio = self.frames.segments[0]
-        oldest = int(radio.samples.stamp_ns[0])
+        oldest = radio.oldest_ns
         until = radio.last_ns
         for queue in needed:
             segment = queue.segment_for(oldest)
@@ -104,7 +104,7 @@ class ReorderBuffer:
         patient: bool,
     ) -> int:
         """The latest frame time that goes on without a sensor that has not reached it."""
-        oldest = int(radio.samples.stamp_ns[0])
+        oldest = radio.oldest_ns
         ended = segment is not None and segment is not queue.segments[-1]
         astray = segment is not None and segment.is_left_behind(oldest)
         if ended and abs(queue.segments[-1].first_ns - oldest) > FAR_NS:

@@ -175,7 +175,7 @@ def _plainly_sound(frames: Frames) -> bool:
     ids, kind, firsts = frames.path_id, frames.kind, frames.offsets[:-1]
     if not 0 < len(ids) <= _QUICK_ROWS or firsts[-1] == len(ids):
         return False
-    los = np.flatnonzero(kind == PathKind.LOS.value)
+    los = (kind == PathKind.LOS.value).nonzero()[0]
     if los.tobytes() != firsts.tobytes():
         return False
     rising = ids[1:] > ids[:-1]
@@ -186,9 +186,9 @@ def _plainly_sound(frames: Frames) -> bool:
         np.count_nonzero(rising) == len(rising)
         and not np.count_nonzero((reports <= _REPORT_LOW) | (reports > _REPORT_HIGH))
         and _MIN_AMPLITUDE <= weakest <= strongest <= min(_MAX_AMPLITUDE, _MAX_OVER_LOS * weakest)
-        and np.abs(frames.phase).max() <= _MAX_PHASE
-        and kind.max() <= PathKind.STATIC.value
-        and ids.astype(np.uint64).max() < 2**62
+        and np.count_nonzero(np.abs(frames.phase) <= _MAX_PHASE) == len(ids)
+        and not np.count_nonzero(kind > PathKind.STATIC.value)
+        and not np.count_nonzero(ids >> 62)
         and (len(ids) <= MAX_PATHS_PER_FRAME or frames.path_count.max() <= MAX_PATHS_PER_FRAME)
     )
 

@@ -12,6 +12,7 @@ from isac_imu_fusion.core.arrays import Ints
 from isac_imu_fusion.estimation.intake.checks import is_unpadded_jump
 from isac_imu_fusion.estimation.intake.regrid import Regridder
 from isac_imu_fusion.estimation.intake.spacing import Spacing
+from isac_imu_fusion.estimation.intake.splitting import split
 from isac_imu_fusion.estimation.intake.timeline import Batch, Piece, Timeline
 
 SLACK_NS = 500_000_000  # how far outside a segment a time may lie and still belong to it
@@ -40,6 +41,11 @@ class Segment(Generic[Batch]):
             self._join()
         return self._parts[0] if self._parts else self.newest[:0]
 
+    @property
+    def oldest_ns(self) -> int:
+        """The stamp of the first sample not yet taken, of which there must be one."""
+        return int(self._parts[0].stamp_ns[0])
+
     def append(self, samples: Batch) -> None:
         """Add later samples."""
         self._parts.append(samples)
@@ -53,17 +59,19 @@ class Segment(Generic[Batch]):
         """How many waiting samples are not later than a time."""
         if stamp_ns >= self.last_ns:
             return self.size
-        return int(np.searchsorted(self.samples.stamp_ns, stamp_ns, "right"))
+        if self._parts and stamp_ns >= (last := self._parts[-1].stamp_ns)[0]:
+            return self.size - len(last) + int(last.searchsorted(stamp_ns, "right"))
+        return int(self.samples.stamp_ns.searchsorted(stamp_ns, "right"))
 
     def take(self, count: int) -> Batch:
         """Remove the oldest samples."""
-        samples = self.samples
-        self.size -= count
-        if self.size == 0:
-            self._parts.clear()
+        if count == self.size:
+            samples, self._parts, self.size = self.samples, [], 0
             return samples
-        self._parts[0] = samples[count:]
-        return samples[:count]
+        self.size -= count
+        taken, rest = split(self._parts, count)
+        self._parts = [rest]
+        return taken
 
     def discard_until(self, stamp_ns: int) -> int:
         """Drop the samples that are not later than a time, and say how many there were."""

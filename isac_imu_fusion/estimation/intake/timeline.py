@@ -59,9 +59,12 @@ class Timeline(Generic[Batch]):
     def push(self, batch: Batch) -> list[Piece[Batch]]:
         """The samples that are now accepted. Some may be held until later ones bear them out."""
         if self._held is None and self._latest is not None and abs(self._latest) < _LIMIT_NS:
-            steps = batch.stamp_ns - np.concatenate(([self._latest], batch.stamp_ns[:-1]))
-            if steps.min() > 0 and steps.max() <= _ORDINARY_STEP_NS:
-                self._latest, self._step = int(batch.stamp_ns[-1]), int(steps[-1])
+            stamps = batch.stamp_ns
+            first, steps = stamps.item(0) - self._latest, stamps[1:] - stamps[:-1]
+            # As an unsigned number, a step that is not positive is huge once 1 is taken off.
+            odd = np.count_nonzero((steps - 1).astype(np.uint64) >= _ORDINARY_STEP_NS)
+            if not odd and 0 < first <= _ORDINARY_STEP_NS:
+                self._latest, self._step = stamps.item(-1), steps.item(-1) if len(steps) else first
                 self._restarted, self.dropped_in_a_row = False, 0
                 return [Piece(batch, False)]
         if len(batch) > _ONE_BY_ONE:  # most of it is likely to be clean

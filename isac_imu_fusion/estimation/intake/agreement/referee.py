@@ -37,6 +37,8 @@ _TRIAL_NS = _WINDOWS * WINDOW_NS
 _PREVIEW_NS = 1_500_000_000
 _FIRST_TRIALS, _THEN_EVERY = 3, 4  # which spans are tried; the rest cost nothing
 _THINNED_NS = 250_000_000  # of frames at a time, so that no call takes long
+# Of the short batches of a fast radio, one in so many is kept: joining them is what costs time.
+_DENSE_FRAMES, _DENSE_NS, _DENSE_STRIDE = 30, 6_000_000, 3
 _DECISIVE = 25.0  # the gain in chi-square that speaks for a correction
 _SUGGESTIVE = 8.0  # likewise, once the estimator has complained
 _REFUTING, _TIED = 12.0, 8.0  # the loss that speaks against it, and that against the best one
@@ -66,7 +68,7 @@ class Referee:
         self._unpreviewed: _Tally | None = None  # the tally as it was before a preview
         self._corrections: list[Correction] = []
         self._origin_ns: int | None = None
-        self._span = 0
+        self._span = self._dense = 0
         self._frames: list[Frames] = []
         self._fresh: list[Frames] = []  # not yet thinned
         self._imu: list[BodyImu] = []
@@ -162,6 +164,10 @@ class Referee:
         self._span, self._frames, self._fresh, self._imu = span, [], [], []
 
     def _keep(self, frames: Frames) -> None:
+        if len(frames) >= _DENSE_FRAMES and frames.stamp_ns[-1] - frames.stamp_ns[0] < _DENSE_NS:
+            self._dense += 1
+            if self._dense % _DENSE_STRIDE:
+                return
         if len(frames) and (self._span < _FIRST_TRIALS or self._span % _THEN_EVERY == 0):
             self._fresh.append(frames)
             if frames.stamp_ns[-1] - self._fresh[0].stamp_ns[0] >= _THINNED_NS:
