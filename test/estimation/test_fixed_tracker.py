@@ -103,6 +103,16 @@ def test_a_phase_that_turns_to_noise_is_dropped_and_found_again():
     assert tracker.counts()["incoherent_blocks"] > 20
 
 
+@pytest.mark.parametrize("rate", [100.0, 400.0])
+def test_long_noise_never_gives_a_narrow_band_around_a_wrong_doppler(rate):
+    frames = frames_of(lambda t: 20.0 + 0 * t, rate, 20.0, 0.3, (LOS, TARGET, STATIC))
+    noisy = (frames.path_id == 1) & (frames.frame_index % rate > 0.4 * rate)
+    frames.phase[noisy] = np.random.default_rng(2).uniform(-3.14, 3.14, noisy.sum())
+    rows, _ = track(frames, WIFI.updated({"target.max_speed": 1.2}))
+    rows = rows[np.isfinite(rows.doppler)]
+    assert np.mean(np.abs(rows.doppler - 20.0) > 3.5 * rows.doppler_std) < 0.01
+
+
 def test_a_doppler_beyond_max_speed_is_not_reported_and_is_named():
     frames = frames_of(lambda t: 150.0 + 0 * t, seconds=1.0, kinds=(LOS, TARGET, STATIC))
     rows, tracker = track(frames, WIFI.updated({"target.max_speed": 3.0}))

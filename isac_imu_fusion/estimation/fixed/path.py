@@ -18,6 +18,7 @@ from isac_imu_fusion.estimation.fixed.tone import Tone, fit_tone
 _FEWEST_PHASES, _HELD_PHASES = 4, 24  # phases that show no tone yet are tried again with the next
 _HELD_TIME = 0.6  # s
 _EXPECTED_EVIDENCE, _NEW_EVIDENCE = 5.0, 9.0  # for a tone near the prediction, and anywhere
+_ROUGHER, _ROUGH_EVIDENCE = 1.5, 7.0
 _PLAIN_COHERENCE = 0.85  # above it, no other frequency can fit much better
 _LEAST_COHERENCE = 0.4
 _GATE = 5.0  # standard deviations
@@ -38,6 +39,7 @@ class FixedPath:
         self.seen = -math.inf  # s
         self._held = np.empty((3, 0))  # times, phases and variances
         self._reference = -1
+        self._coherence = 1.0  # a running mean over its tones
         self._moving, self._still_since = 0, math.inf
         self._drift = _LengthDrift()
 
@@ -54,6 +56,7 @@ class FixedPath:
             self._counts["incoherent_blocks"] += samples.shape[1] >= _HELD_PHASES
             return False
         self._held = samples[:, :0]
+        self._coherence += (0.2 if self.beliefs else 1.0) * (tone.coherence - self._coherence)
         reach = float(np.abs(samples[0] - tone.time).max()) + 1.0 / frame_rate
         measured = tone.time, tone.frequency, tone.variance, reach, self._wavelength
         if expected:
@@ -98,7 +101,11 @@ class FixedPath:
         return near, True
 
     def _credible(self, tone: Tone, evidence: float) -> bool:
-        clear = tone.evidence > evidence and tone.coherence > _LEAST_COHERENCE
+        # A tone far rougher than the path's have been is likely to be noise that fits by chance.
+        rough = 1.0 - tone.coherence > _ROUGHER * (1.0 - self._coherence) + 0.1
+        clear = (
+            tone.evidence > evidence + rough * _ROUGH_EVIDENCE and tone.coherence > _LEAST_COHERENCE
+        )
         return clear and abs(tone.frequency) <= self.limit
 
     def _class(self, tone: Tone) -> None:
