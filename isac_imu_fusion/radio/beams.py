@@ -30,6 +30,7 @@ _BIAS_REPORTS = 30.0  # merged rays bias an angle for long, which counts as so m
 _PASSING, _SILENCE = 0.25, 0.07  # s with reports, and then without
 _FEW_FRAMES = 10
 _MOST_RENAMED = 1000
+_EARLIEST, _LATER = 0.15, 0.02  # bins: a report so much later than another has 1/e of its weight
 _WIDEST = 0.5  # rad
 
 
@@ -40,6 +41,14 @@ class Angles(NamedTuple):
     elevation: Floats
     aod_std: Floats
     elevation_std: Floats
+
+
+class _Matched(NamedTuple):
+    """The reports that belong to a path."""
+
+    cell: Ints  # in a [frame, path] table
+    weight: Floats
+    delay: Floats  # bins after its path
 
 
 class _Memory:
@@ -113,12 +122,21 @@ class BeamMatcher:
             fit = np.where(np.abs(turn) < _ANGLE_GATE * self._angle_std, fit, 0.0)
         won = np.flatnonzero(_is_best(fit, report) & visible)
         cell, weight = frame[won] * len(memories) + path[won], near[won]
+        late = frames.beam_delay[usable[report[won]]] * self._bandwidth
+        late = (late - paths.delay.take(cell)).clip(-_EARLIEST, 4.0)
+        matched = _Matched(cell, weight, late)
         elevation = frames.beam_elevation[usable[report[won]]] * self._radians
-        self._merge(0, cell, weight, turn[won], memories, angles)
+        self._merge(0, matched, turn[won], memories, angles)
         angles.aod[:] = _wrapped(angles.aod + directions)
         known = np.isfinite(elevation)
         if known.any():
-            self._merge(1, cell[known], weight[known], elevation[known], memories, angles)
+            self._merge(
+                1,
+                _Matched(cell[known], weight[known], late[known]),
+                elevation[known],
+                memories,
+                angles,
+            )
         asked = np.flatnonzero(np.bincount(frame[won], minlength=1))
         self._review_claims(paths, memories, angles, asked)
         self._learn_spread(error[won][_is_best(weight, cell, ordered=False)])
@@ -198,37 +216,33 @@ class BeamMatcher:
         return np.array([memory.direction for memory in memories])
 
     def _merge(
-        self,
-        axis: int,
-        cell: Ints,
-        weight: Floats,
-        values: Floats,
-        memories: list[_Memory],
-        angles: Angles,
+        self, axis: int, reports: _Matched, values: Floats, memories: list[_Memory], angles: Angles
     ) -> None:
-        """Fill the AoDs (axis 0) or elevations (1) with weighted means, and state their noise."""
+        """Fill the AoDs (axis 0) or elevations (1) with weighted means, and state their noise.
+
+        Where a path's reports disagree, the earliest counts: the others have one more bounce.
+        """
         mean, std, noise = angles[axis], angles[2 + axis], self._noise[axis]
+        cell, weight, delay = reports
 
         def total(terms: Floats | None) -> Floats:
             return np.bincount(cell, terms, mean.size).reshape(mean.shape).astype(np.float64)
 
-        weights, count = total(weight), total(None)
+        count, bias = total(None), np.zeros(len(memories))
+        if count.max() > 1 or any(memory.scatter[axis, 1] for memory in memories):
+            squares = total(values**2) - total(values) ** 2 / np.maximum(count, 1.0)
+            added = np.column_stack((squares.sum(0), np.maximum(count - 1.0, 0.0).sum(0)))
+            for index, memory in enumerate(memories):
+                memory.scatter[axis] = 0.7 * memory.scatter[axis] + added[index]
+                scatter, freedom = memory.scatter[axis]
+                if freedom > 5.0:
+                    bias[index] = scatter / freedom - noise**2 * (1.0 + 3.0 / math.sqrt(freedom))
+            weight = weight * np.exp(-(delay * (bias > 0.0)[cell % len(bias)]) / _LATER)
+            widened = np.sqrt(noise**2 + _BIAS_REPORTS * np.maximum(bias, 0.0))
+            widened = np.minimum(widened, max(_WIDEST, noise))
+            std[:] = np.where((count > 0) & (bias > 0), widened, np.nan)
         with np.errstate(invalid="ignore"):
-            mean[:] = total(weight * values) / weights
-        if count.max() < 2 and not any(memory.scatter[axis, 1] for memory in memories):
-            return
-        squares = total(values**2) - total(values) ** 2 / np.maximum(count, 1.0)
-        added = np.column_stack((squares.sum(axis=0), np.maximum(count - 1.0, 0.0).sum(axis=0)))
-        bias = np.zeros(len(memories))
-        for index, memory in enumerate(memories):
-            memory.scatter[axis] = 0.7 * memory.scatter[axis] + added[index]
-            scatter, freedom = memory.scatter[axis]
-            if freedom > 5.0:
-                bias[index] = scatter / freedom - noise**2 * (1.0 + 3.0 / math.sqrt(freedom))
-        widened = np.sqrt(noise**2 + _BIAS_REPORTS * np.maximum(bias, 0.0))
-        std[:] = np.where(
-            (count > 0) & (bias > 0), np.minimum(widened, max(_WIDEST, noise)), np.nan
-        )
+            mean[:] = total(weight * values) / total(weight)
 
     def _learn_spread(self, errors: Floats) -> None:
         if len(errors):
