@@ -9,12 +9,10 @@ from __future__ import annotations
 import itertools
 import math
 
-import numpy as np
-
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.estimation.geometric import tuning
-from isac_imu_fusion.estimation.geometric.cold_start import find_velocity
 from isac_imu_fusion.estimation.geometric.constraints import second_order_variance
+from isac_imu_fusion.estimation.geometric.foreshortening import implausibility
 from isac_imu_fusion.estimation.geometric.restart import Restarter
 from isac_imu_fusion.estimation.geometric.start import speed_of
 from isac_imu_fusion.estimation.geometric.state import (
@@ -36,6 +34,7 @@ class Anchoring:
     def __init__(self, tracks: Tracks, restarter: Restarter) -> None:
         self._tracks, self._belief, self._restarter = tracks, tracks.belief, restarter
         self._since_solve = self._since_confirmed = math.inf
+        self._age = 0.0
         self._probations = 0.0  # a fading count
 
     def review(self, dt: float) -> None:
@@ -47,6 +46,10 @@ class Anchoring:
         self._probations = max(self._probations - dt / tuning.PROBATION_MEMORY, 0.0)
         if 2 < len(anchors) < tuning.MAJORITY and self._probations < tuning.MAX_PROBATIONS:
             self._settle_dispute(anchors)
+        self._age += dt
+        if anchors and self._since_solve > tuning.CONSTRAINT_INTERVAL and not free:
+            self._since_solve = 0.0
+            self._check_foreshortening(anchors)
         if not free:
             return
         if belief.has_motion:
@@ -60,32 +63,30 @@ class Anchoring:
             free = [track for track in free if track not in still]
         if self._since_confirmed < tuning.CONFIRMED_TIME and anchors:
             self._discredit(free)
-        free = [t for t in free if not t.discredited and belief.layout[t.slot]["directed"]]
+        free = [t for t in free if not t.discredited and belief.blocks[t.slot]["directed"]]
         if len(anchors) < 2 and self._since_solve > tuning.SOLVE_INTERVAL:
             self._doubt_motion(free, anchors)
         self._tracks.limit_scatterers()
 
     def _in_sight(self) -> tuple[list[Track], list[Track]]:
         """Of the paths that may be static: the free ones that can be judged, and the anchors."""
-        free, anchors = [], []
+        free, anchors, monitors = [], [], self._belief.read_monitors()
         for track in self._tracks.by_id.values():
-            if track.label == PathKind.TARGET:
+            monitor = monitors[track.slot]
+            if monitor.misses or monitor.lost or track.label == PathKind.TARGET:
                 continue
-            monitor, blocks = self._belief.monitors[track.slot], self._belief.layout[track.slot]
-            if monitor["misses"] or monitor["unseen"] > tuning.RECENT_TIME:
+            if monitor.unseen > tuning.RECENT_TIME or monitor.unresolved < tuning.RECENT_TIME:
                 continue
-            if monitor["unresolved"] < tuning.RECENT_TIME or monitor["lost"]:
-                continue
-            if blocks["motion"] == ABSENT or monitor["anchoring"]:
+            if monitor.anchoring or not self._tracks.is_free(track):
                 anchors.append(track)
-            elif monitor["locked"] and self._settled(track):
+            elif track.probation < math.inf and monitor.locked and self._settled(track):
                 free.append(track)
         return free, anchors
 
     def _settled(self, track: Track) -> bool:
         belief = self._belief
         azimuth, los = (belief.start(slot, "geometry") + AZIMUTH for slot in (track.slot, LOS))
-        directed = belief.layout[track.slot]["directed"]
+        directed = belief.blocks[track.slot]["directed"]
         if directed and belief.variance_between(azimuth, los) > tuning.SETTLED_AZIMUTH_STD**2:
             return False
         own = belief.variance(belief.start(track.slot, "motion") + LENGTH_RATE)
@@ -100,10 +101,10 @@ class Anchoring:
         variance = belief.variance(at) + sum(
             second_order_variance(belief.state, belief.covariance, belief.layout, slot)
             for slot in (LOS, track.slot)
-            if belief.layout[slot]["directed"]
+            if belief.blocks[slot]["directed"]
         )
         margin = 0.0
-        if not belief.layout[track.slot]["directed"]:
+        if not belief.blocks[track.slot]["directed"]:
             margin = speed
         elif not belief.monitors[track.slot]["elevated"] and track.label != PathKind.STATIC:
             margin = tuning.ELEVATION_MARGIN * speed
@@ -113,7 +114,7 @@ class Anchoring:
         """Class a track, and say whether it is to be anchored."""
         belief, at = self._belief, self._belief.start(track.slot, "motion")
         rate, variance, margin = self._own_rate(track)
-        directed = bool(belief.layout[track.slot]["directed"])
+        directed = bool(belief.blocks[track.slot]["directed"])
         if track.label == PathKind.STATIC:
             still = _distance(rate, variance, margin) < tuning.MOVING
             track.doubt = 0.0 if still else track.doubt + dt
@@ -179,18 +180,20 @@ class Anchoring:
             and track.probation <= 0.0
         ]
         undecided = [track for track in unlabelled if not track.doubt]
-        if self._belief.has_motion and not protesting and len(undecided) + len(anchors) < 3:
+        vouching = len(unlabelled) - len(undecided) + len(anchors)
+        if (
+            self._belief.has_motion
+            and not protesting
+            and (vouching > 1 or len(undecided) + len(anchors) < 3)
+        ):
             return
         self._since_solve = 0.0
-        voters, velocity = static + unlabelled + anchors, None
-        if len(voters) > 1:
-            labelled = np.array([track.label == PathKind.STATIC for track in voters], bool)
-            velocity = find_velocity(self._restarter.sightings(voters), labelled)
+        voters = static + unlabelled + anchors
+        velocity = self._restarter.solve(voters)
         agreeing = [] if velocity is None else list(itertools.compress(voters, velocity.agreeing))
         # Three paths fit one velocity by chance too often to overrule what made one a target.
-        votes = len(agreeing) + sum(track.label == PathKind.STATIC for track in agreeing)
         overruling = any(track.kind == PathKind.TARGET for track in agreeing)
-        if velocity is not None and (votes > 3 or not overruling):
+        if velocity is not None and (velocity.votes > 3.9 or not overruling):
             if protesting or not self._restarter.agrees(velocity):
                 self._restarter.restart(velocity)
             for track in agreeing:
@@ -199,6 +202,23 @@ class Anchoring:
         elif protesting:
             # One scatterer cannot give the motion, but it can show how wrong it may be.
             self._restarter.loosen(2.0 * self._own_rate(protesting[0])[0])
+
+    def _check_foreshortening(self, anchors: list[Track]) -> None:
+        """Unmeasured elevations can explain a wrong motion away, but not plausibly."""
+        belief, young, total = self._belief, self._age < tuning.FIX_TIME, 0.0
+        for slot in (LOS, *(track.slot for track in anchors)):
+            if (at := belief.start(slot, "foreshortening")) != ABSENT:
+                above, below = implausibility(slot, belief.state[at], belief.variance(at))
+                total += young * above + below
+        if total < tuning.IMPLAUSIBLE:
+            return
+        velocity = self._restarter.solve(anchors)
+        if velocity is not None:
+            self._age = math.inf
+            self._restarter.restart(velocity)
+        elif len(anchors) > 1 or not young:
+            self._age = math.inf
+            self._restarter.loosen(tuning.STRAY_ERROR * speed_of(belief))
 
     def _discredit(self, free: list[Track]) -> None:
         for track in free:

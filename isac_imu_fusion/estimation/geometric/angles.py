@@ -14,7 +14,7 @@ from isac_imu_fusion.estimation.geometric.angle_errors import split_mean
 from isac_imu_fusion.estimation.geometric.learning import learn_angle_noise, note_nis
 from isac_imu_fusion.estimation.geometric.model import Model
 from isac_imu_fusion.estimation.geometric.monitors import Monitors, Totals
-from isac_imu_fusion.estimation.geometric.observables import ARRAY_AZIMUTH, of_path
+from isac_imu_fusion.estimation.geometric.observables import ARRAY_AZIMUTH, ARRAY_ELEVATION, of_path
 from isac_imu_fusion.estimation.geometric.rows import (
     Prediction,
     Rows,
@@ -74,6 +74,9 @@ def measure_angle(
         weights[layout[slot]["errors"] + angle] = factor
     residual = wrap(predicted + mean - float(weights @ prediction.observables))
     variance *= share
+    if is_azimuth:  # near the array's pole, a small error of the direction bends the azimuth
+        level = math.cos(prediction.observables[of_path(states, slot) + ARRAY_ELEVATION])
+        variance += (tuning.POLE_ANGLE / max(level, 1e-3)) ** 4
     deviation = residual / math.sqrt(predicted_variance(weights, prediction) + variance)
     learn_angle_noise(monitors, totals, slot, deviation, is_azimuth)
     rejected = deviation**2 > model.gate

@@ -7,7 +7,6 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.jit import compiled
 from isac_imu_fusion.estimation.geometric import (
-    antenna,
     foreshortening,
     kalman,
     learning,
@@ -20,7 +19,13 @@ from isac_imu_fusion.estimation.geometric.blocks import Reports
 from isac_imu_fusion.estimation.geometric.constraints import Due
 from isac_imu_fusion.estimation.geometric.history import Edit, History, Solution, Step
 from isac_imu_fusion.estimation.geometric.model import Model
-from isac_imu_fusion.estimation.geometric.monitors import MONITOR, Monitors, Totals, new_monitor
+from isac_imu_fusion.estimation.geometric.monitors import (
+    MONITOR,
+    Monitor,
+    Monitors,
+    Totals,
+    new_monitor,
+)
 from isac_imu_fusion.estimation.geometric.readings import ImuStep
 from isac_imu_fusion.estimation.geometric.rows import Prediction
 from isac_imu_fusion.estimation.geometric.state import (
@@ -49,19 +54,18 @@ class Belief:
         """Begin with the transmitter's block alone. `keep` is as for the History."""
         self.model, self.totals = model, totals
         self.state, self.covariance = state, covariance
+        self.blocks: list[dict[str, int]] = []  # the layout, for Python
         self.layout: Layout = np.zeros(0, LAYOUT)
         self.monitors: Monitors = np.zeros(0, MONITOR)
         self.history = History(model, keep)
         self.has_motion = True  # until then, nothing is anchored, constrained or relinearised
         self._noise = np.zeros(len(state))
         self._edit: Edit | None = None
-        self._motion_noise = learning.MotionNoise(self.model.vehicle)
+        self._motion_noise = learning.MotionNoise(self.model)
         self._unconstrained = 0.0  # s
-        self._follow_agility = compiled(learning.follow_agility)
-        self._note_estimates = compiled(antenna.note_estimates)
         self._weigh = compiled(foreshortening.weigh_level_scene)
         self._learn_walks = compiled(learning.learn_walks)
-        self._process_noise = compiled(process.process_noise)
+        self._prepare = compiled(process.prepare)
         self._propagate, self._observe = compiled(process.propagate), compiled(observables.observe)
         self._predict, self._update = compiled(kalman.predict_covariance), compiled(kalman.update)
         self._measure = compiled(measurement.measure)
@@ -73,9 +77,7 @@ class Belief:
         learnt, widened = self._motion_noise.density, noise[VELOCITY.start]
         noise[: len(learnt)] += learnt * imu.dt
         due = self._due(imu.dt)
-        self._note_estimates(state, imu)
-        self._follow_agility(noise, state, covariance, layout, monitors, imu.dt)
-        displacement_noise = self._process_noise(
+        displacement_noise = self._prepare(
             noise, state, covariance, layout, monitors, totals, imu, model
         )
         ahead, transition, by_displacement = self._propagate(state, layout, imu, model)
@@ -107,7 +109,7 @@ class Belief:
 
     def start(self, slot: int, block: str) -> int:
         """The index at which one of a path's blocks starts, or ABSENT."""
-        return int(self.layout[slot][block])
+        return self.blocks[slot][block]
 
     def variance(self, index: int) -> float:
         """A state's variance."""
@@ -139,7 +141,7 @@ class Belief:
         self._rearrange(Edit(source, seeds))
         self._noise[: len(values)] = variances
         self.history.forget()
-        self.has_motion, self._motion_noise = True, learning.MotionNoise(self.model.vehicle)
+        self.has_motion, self._motion_noise = True, learning.MotionNoise(self.model)
 
     def widen(self, index: int | slice, variance: float) -> None:
         """Add independent uncertainty to states."""
@@ -147,29 +149,30 @@ class Belief:
 
     def add_path(self, path_id: int) -> int:
         """Make a slot, as yet without blocks, after all others."""
-        blank = np.array([(*[ABSENT] * len(PATH_BLOCKS), 0, 0)], LAYOUT)
-        self.layout = np.concatenate((self.layout, blank))
+        self.blocks.append({**dict.fromkeys(PATH_BLOCKS, ABSENT), "directed": 0, "level": 0})
         self.monitors = np.concatenate((self.monitors, new_monitor(path_id)))
-        return len(self.layout) - 1
+        self._lay_out()
+        return len(self.blocks) - 1
 
     def remove_path(self, slot: int) -> None:
         """Marginalise a path. Later slots move down by one."""
         for block in PATH_BLOCKS:
             self.remove_block(slot, block)
-        self.layout, self.monitors = np.delete(self.layout, slot), np.delete(self.monitors, slot)
+        del self.blocks[slot]
+        self.monitors = np.delete(self.monitors, slot)
+        self._lay_out()
 
     def set_directed(self, slot: int) -> None:
         """Note that a path's direction is known, and whether its elevation is to be ignored."""
-        self.layout = self.layout.copy()
-        self.layout[slot]["directed"] = 1
-        self.layout[slot]["level"] = self.model.vehicle and not self.monitors[slot]["elevated"]
+        level = self.model.vehicle and not self.monitors[slot]["elevated"]
+        self.blocks[slot].update(directed=1, level=int(level))
+        self._lay_out()
 
     def set_block(self, slot: int, block: str, prior: Prior) -> None:
         """Give a path a block, or start the one that it has afresh."""
         self.remove_block(slot, block)
         size, (values, variances) = len(self.state), prior
-        self.layout = self.layout.copy()
-        self.layout[slot][block] = size
+        self.blocks[slot][block] = size
         source = np.concatenate((np.arange(size), np.full(len(values), -1)))
         self._rearrange(Edit(source, np.concatenate((np.zeros(size), values))))
         self._noise[size:] = variances
@@ -179,12 +182,20 @@ class Belief:
         start, size = self.start(slot, block), PATH_BLOCKS[block]
         if start == ABSENT:
             return
-        self.layout = self.layout.copy()
-        self.layout[slot][block] = ABSENT
-        for name in PATH_BLOCKS:
-            self.layout[name][self.layout[name] > start] -= size
+        self.blocks[slot][block] = ABSENT
+        for starts in self.blocks:
+            starts.update(
+                {name: starts[name] - size for name in PATH_BLOCKS if starts[name] > start}
+            )
         source = np.concatenate((np.arange(start), np.arange(start + size, len(self.state))))
         self._rearrange(Edit(source, np.zeros(len(source))))
+
+    def read_monitors(self) -> list[Monitor]:
+        """A copy of each slot's monitor, which is quicker to read than the array."""
+        return list(map(Monitor._make, self.monitors.tolist()))
+
+    def _lay_out(self) -> None:
+        self.layout = np.array([tuple(starts.values()) for starts in self.blocks], LAYOUT)
 
     def _rearrange(self, edit: Edit) -> None:
         self.state, self.covariance = edit.apply(self.state, self.covariance)
@@ -194,19 +205,21 @@ class Belief:
             source = np.where(kept, earlier.source[edit.source], -1)
             edit = Edit(source, np.where(kept, earlier.seeds[edit.source], edit.seeds))
         self._edit = edit
+        self._lay_out()
 
     def _due(self, dt: float) -> Due:
         self._unconstrained += dt
         if not self.has_motion or self._unconstrained < tuning.CONSTRAINT_INTERVAL:
             return Due()
         span, self._unconstrained = self._unconstrained, 0.0
-        short = self.layout["foreshortening"][self.layout["foreshortening"] != ABSENT]
+        short = [at for starts in self.blocks if (at := starts["foreshortening"]) != ABSENT]
         walk = self.model.accel_walk + self._motion_noise.density[ACCEL_BIAS.start]
         held = span * min(walk / tuning.POOR_ACCEL_WALK, 1.0)
-        if held > 1e-4 and len(short):
-            self._noise[short] += tuning.LEVEL_NOISE * held
-            held *= self._weigh(self.state, self.spread(), self.layout, tuning.LEVEL_ODDS)[2]
-        held *= held > 1e-4 and len(short) > 0
+        if held < 1e-4 or not short:
+            return Due(span * self.model.vehicle)
+        self._noise[short] += tuning.LEVEL_NOISE * held
+        held *= self._weigh(self.state, self.spread(), self.layout, tuning.LEVEL_ODDS)[2]
+        held *= held > 1e-4
         return Due(
             span * self.model.vehicle,
             held * tuning.LEVEL_INFORMATION,

@@ -20,6 +20,7 @@ class Sightings:
 
     frames: Floats  # [1 + path, 3, 3], as `paths.axes` gives them
     angle_variance: Floats  # [1 + path, 2], of the azimuth from the LoS's and of the elevation
+    foreshortening_variance: Floats  # [1 + path]
     rate: Floats  # [path], m/s, of the length less the LoS's
     rate_variance: Floats
     climb_std: float  # m/s: the prior on the vertical velocity, around zero
@@ -32,6 +33,7 @@ class Velocity:
     value: Floats
     covariance: Floats
     agreeing: Bools
+    votes: float  # two for each labelled one, and one for each direction of the others
 
 
 def find_velocity(seen: Sightings, labelled_static: Bools) -> Velocity | None:
@@ -49,11 +51,17 @@ def find_velocity(seen: Sightings, labelled_static: Bools) -> Velocity | None:
     speed, spread = np.linalg.norm(value, axis=1), covariance[:, 0, 0] + covariance[:, 1, 1]
     determined = (speed < tuning.MAX_SPEED) & (spread < np.maximum(0.2, 0.15 * speed) ** 2)
     determined &= (chosen.sum(axis=1) > 1) & (agreeing.sum(axis=1) > 1)
-    score = determined * (agreeing.sum(axis=1) + (agreeing & labelled_static).sum(axis=1))
+    # Paths that leave together, like a target and its echoes, agree whatever they are. So do those
+    # that leave with the LoS.
+    near = seen.frames[:, 0] @ seen.frames[1:, 0].T > np.cos(tuning.SAME_DIRECTION)
+    company = np.maximum(near[0] + agreeing.astype(float) @ near[1:], 1.0)
+    score = determined * (agreeing * np.where(labelled_static, 2.0, 1.0 / company)).sum(
+        axis=1
+    ).round(6)
     best = int(score.argmax())
     if score[best] < 3 or (agreeing[score == score[best]] != agreeing[best]).any():
         return None
-    return Velocity(value[best], covariance[best], agreeing[best])
+    return Velocity(value[best], covariance[best], agreeing[best], float(score[best]))
 
 
 def _fit(seen: Sightings, chosen: Bools) -> tuple[Floats, Floats, Bools]:
@@ -65,6 +73,7 @@ def _fit(seen: Sightings, chosen: Bools) -> tuple[Floats, Floats, Bools]:
         across = np.einsum("pak,ck->cpa", seen.frames[:, 1:], value)
         second_order = seen.angle_variance * (value * value).sum(axis=1)[:, None, None]
         by_angles = (seen.angle_variance * (across**2 + second_order)).sum(axis=2)
+        by_angles += seen.foreshortening_variance * (value @ seen.frames[:, 0].T) ** 2
         variance = seen.rate_variance + by_angles[:, 1:] + by_angles[:, :1]
         weighted = design.T * (chosen / variance)[:, None, :]
         covariance = np.linalg.inv(weighted @ design + prior)

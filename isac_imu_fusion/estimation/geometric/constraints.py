@@ -8,6 +8,7 @@ from typing import NamedTuple
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.jit import kernel
 from isac_imu_fusion.estimation.geometric import tuning
+from isac_imu_fusion.estimation.geometric.monitors import Monitors
 from isac_imu_fusion.estimation.geometric.observables import LATERAL, PITCH, ROLL, VERTICAL
 from isac_imu_fusion.estimation.geometric.rows import Prediction, Rows, accept, draft
 from isac_imu_fusion.estimation.geometric.state import (
@@ -45,9 +46,15 @@ def constrain_vehicle(rows: Rows, prediction: Prediction, span: float) -> None:
 
 
 @kernel
-def hold_level(rows: Rows, layout: Layout, information: float, climb_information: float) -> None:
-    """The scene is level: no path is foreshortened, and the platform does not climb."""
-    for blocks in layout:
+def hold_level(
+    rows: Rows, layout: Layout, monitors: Monitors, information: float, climb_information: float
+) -> None:
+    """The scene is level: every unmeasured elevation is zero, and so is the climb."""
+    for slot in range(len(layout)):
+        blocks = layout[slot]
+        if blocks["directed"] and not (blocks["level"] or monitors[slot]["elevated"]):
+            draft(rows)[blocks["geometry"] + ELEVATION] = 1.0
+            accept(rows, 0.0, 1.0 / information, False)
         if blocks["foreshortening"] != ABSENT:
             draft(rows)[blocks["foreshortening"]] = 1.0
             accept(rows, 0.0, 1.0 / information, False)

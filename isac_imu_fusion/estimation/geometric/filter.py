@@ -104,7 +104,8 @@ class GeometricFilter:
 
     def waiting_for(self) -> str:
         """What a cold start lacks."""
-        if self._fix is not None if self._tracker is None else self._tracker.belief.has_motion:
+        tracker = self._tracker
+        if tracker.belief.has_motion if tracker else self._fix:
             return ""
         return (
             "two static paths (three if unlabelled) with AoDs in different directions, for a "

@@ -27,6 +27,13 @@ def prior(slot: int) -> tuple[Floats, Floats]:
     return np.array([mean]), np.array([std**2])
 
 
+def implausibility(slot: int, value: float, variance: float) -> tuple[float, float]:
+    """Squared standard deviations by which c lies above its prior, and below zero."""
+    mean, std = tuning.LOS_FORESHORTENING if slot == LOS else tuning.FORESHORTENING
+    below = min(value, 0.0) ** 2 / (variance + tuning.NEGATIVE_FORESHORTENING_STD**2)
+    return (max(value - mean, 0.0) / std) ** 2, below
+
+
 @kernel
 def factor(state: Floats, at: int) -> float:
     """1 - c, for a block that may be absent."""

@@ -116,10 +116,12 @@ class MotionNoise:
     wide and narrows, or the geometry would be fitted to that before it was noticed.
     """
 
-    def __init__(self, vehicle: bool) -> None:
+    def __init__(self, model: Model) -> None:
         self.density = np.zeros(ACCEL_BIAS.stop)  # variance per second
         self._excess = np.zeros(ACCEL_BIAS.stop)
-        self._flex = self.density[VELOCITY] = tuning.VEHICLE_FLEX if vehicle else tuning.FLEX
+        self._flex = self.density[VELOCITY] = tuning.VEHICLE_FLEX if model.vehicle else tuning.FLEX
+        poor = model.accel_walk > tuning.POOR_ACCEL_WALK
+        self._level = tuning.POOR_FLEX_LEVEL if poor else tuning.FLEX_LEVEL
         self._window: list[Update] = []
         self._elapsed = 0.0
 
@@ -138,7 +140,7 @@ class MotionNoise:
         ratio = float(
             correction[VELOCITY] @ correction[VELOCITY] / (expected[VELOCITY].sum() + 1e-30)
         )
-        flex = self._flex * math.exp(tuning.FLEX_GAIN * (min(ratio, 6.0) - tuning.FLEX_LEVEL))
+        flex = self._flex * math.exp(tuning.FLEX_GAIN * (min(ratio, 6.0) - self._level))
         self._flex = min(max(flex, tuning.MIN_FLEX), tuning.MAX_FLEX)
         self.density = self._excess.copy()
         self.density[VELOCITY] += self._flex

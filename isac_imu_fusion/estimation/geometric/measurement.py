@@ -32,7 +32,7 @@ from isac_imu_fusion.estimation.geometric.phases import measure_phase
 from isac_imu_fusion.estimation.geometric.rows import Prediction, Rows
 from isac_imu_fusion.estimation.geometric.state import ABSENT, LENGTH, LOS, MOTION_SIZE, Layout
 
-_ROWS_PER_PATH, _VEHICLE_ROWS = 5 + MOTION_SIZE, 5
+_ROWS_PER_PATH, _VEHICLE_ROWS = 6 + MOTION_SIZE, 5
 
 
 @kernel
@@ -109,7 +109,7 @@ def measure(
     if due.vehicle_span > 0.0:
         constrain_vehicle(rows, prediction, due.vehicle_span)
     if due.level_information > 0.0:
-        hold_level(rows, layout, due.level_information, due.climb_information)
+        hold_level(rows, layout, monitors, due.level_information, due.climb_information)
     used = rows.used[0]
     return Measurements(
         room.weights[:used].copy(), room.values[:used], room.variances[:used], room.angular[:used]
@@ -167,6 +167,7 @@ def _note_sighting(
             # A stated noise comes from a front end, whose paths are clusters of rays.
             monitor["walk"] = tuning.CLUSTER_WALK * (model.wavelength / TAU) ** 2
         monitor["unseen"] = end - own[column.TIME, -1]
+        monitor["phase_std"] = own[column.PHASE_STD, -1]
         monitor["amplitude"] = own[column.AMPLITUDE, -1]
         if own[column.UNRESOLVED, -1]:
             monitor["unresolved"] = 0.0

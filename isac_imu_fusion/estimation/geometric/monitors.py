@@ -24,6 +24,7 @@ class Monitor(NamedTuple):
     unseen: float  # s since it was last in a frame
     unresolved: float  # s since the front end could not separate it from another
     amplitude: float
+    phase_std: float  # rad, as last stated; NaN if it was not
     azimuth: float  # rad, the latest block's mean report; NaN before there is one
     elevation: float
     drift: float  # running mean of the azimuth's innovations, in standard deviations
@@ -84,6 +85,6 @@ def new_totals() -> Totals:
     """The record of a filter that has not run yet."""
     totals = np.zeros(1, TOTALS)
     totals["nis"] = totals["angle_scale"] = 1.0
-    totals["unanchored"] = np.inf
+    totals["unanchored"] = tuning.RECENT_TIME
     totals["los_level"] = totals["frame_period"] = np.nan
     return totals

@@ -160,9 +160,10 @@ def _follow_coherence(
 ) -> None:
     """Noise in place of a phase shows as steps between frames that the model cannot predict."""
     monitor, steps = monitors[slot], len(residual) - 1
-    if steps and step_variance < 0.25:
+    settled = adjacent and monitor["locked"] > 2
+    if steps and (settled or step_variance < 0.25):
         cosine = float(np.cos(residual[1:] - residual[:-1]).sum()) / steps
-    elif not steps and adjacent and monitor["locked"] > 2:
+    elif settled:
         cosine, steps = math.cos(residual[0]), 1
     else:
         return

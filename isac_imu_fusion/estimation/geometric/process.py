@@ -15,6 +15,7 @@ from isac_imu_fusion.estimation.geometric import (
     targets,
     tuning,
 )
+from isac_imu_fusion.estimation.geometric.learning import follow_agility
 from isac_imu_fusion.estimation.geometric.model import Model
 from isac_imu_fusion.estimation.geometric.monitors import Monitors, Totals
 from isac_imu_fusion.estimation.geometric.readings import ImuStep
@@ -94,7 +95,7 @@ def propagate(
 
 
 @kernel
-def process_noise(
+def prepare(
     noise: Floats,
     state: Floats,
     covariance: Floats,
@@ -104,8 +105,13 @@ def process_noise(
     imu: ImuStep,
     model: Model,
 ) -> float:
-    """Add the variance that each state gains as a step begins; return the displacement's."""
+    """Add the variance that each state gains as a step begins; return the displacement's.
+
+    It also completes the step's readings, which only the live pass may do.
+    """
     dt = imu.dt
+    antenna.note_estimates(state, imu)
+    follow_agility(noise, state, covariance, layout, monitors, dt)
     strapdown.add_noise(noise, state, covariance, imu, model)
     antenna.add_noise(noise, dt)
     # A target taken to be steadier than the IMU would be leant on like a scatterer.
@@ -127,6 +133,8 @@ def process_noise(
             targets.add_noise(
                 noise, state, at, motion, jerk, monitor["agility"], monitor["elevated"], dt
             )
+            if monitor["unseen"] > tuning.RECENT_TIME:
+                targets.doubt_acceleration(noise, state, motion, monitor["unseen"], dt)
         if blocks["foreshortening"] != ABSENT:
             foreshortening.add_noise(noise, state, blocks["foreshortening"], dt)
         if blocks["errors"] != ABSENT:

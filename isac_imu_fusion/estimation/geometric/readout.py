@@ -18,6 +18,8 @@ from isac_imu_fusion.estimation.geometric.monitors import Monitors, Totals
 from isac_imu_fusion.estimation.geometric.readings import ImuStep
 from isac_imu_fusion.estimation.geometric.state import Layout
 
+_TARGET, _STATIC = np.uint8(PathKind.TARGET), np.uint8(PathKind.STATIC)
+
 
 class Targets(NamedTuple):
     """What is reported at one instant, by rising id."""
@@ -91,27 +93,27 @@ class Readout:
         if not self._served:
             return self._nothing
         views, served = zip(*self._served, strict=True)
-        stamps, snapshots, targets = zip(*views, strict=True)
+        _, snapshots, targets = zip(*views, strict=True)
         frames, count = Frames.concatenate(self._unread), sum(served)
         self._served, self._unread = [], []
         if count < len(frames):
             frames, self._unread = frames[:count], [frames[count:]]
 
-        ids = np.array([i for some in targets for i in some.ids or [NO_TARGET]], np.int64)
-        objects = np.array([i for some in targets for i in some.objects or [NO_TARGET]], np.int64)
-        ambiguous = np.array([flag for some in targets for flag in some.ambiguous or [False]])
+        labels = np.array([label for view in views for label in _labels(view)], np.int64).T
         owner = np.arange(len(served)).repeat(served)
         frame, row = _rows_of_frames([len(rows) for rows in snapshots], owner)
         frame_index = frames.frame_index
-        frame, row, target_id, tracked = _with_untracked(frames, frame_index, frame, row, ids[row])
+        frame, row, target_id, tracked = _with_untracked(
+            frames, frame_index, frame, row, labels[0][row]
+        )
 
         value = np.concatenate(snapshots).T.take(row, axis=1)
-        stamp_ns = frames.stamp_ns[frame]
-        dt = (stamp_ns - np.array(stamps)[owner[frame]]) * 1e-9
+        _, object_id, ambiguous, view_ns = labels.take(row, axis=1)
+        stamp_ns, ambiguous = frames.stamp_ns[frame], ambiguous.astype(bool)
+        dt = (stamp_ns - view_ns) * 1e-9
         value[: len(column.CHANGING)] += value[column.RATES :] * dt
         value[column.HEADING] = wrap(value[column.HEADING])
         np.abs(value[column.SPEED], out=value[column.SPEED])
-        ambiguous, object_id = ambiguous[row], objects[row]
         if tracked is not None:
             value[_OF_TARGET, np.flatnonzero(~tracked)] = np.nan
             value[column.STATUS, ~tracked] = Status.INITIALISING
@@ -138,6 +140,13 @@ _OF_TARGET = [
 ]
 
 
+def _labels(view: View) -> list[tuple[int, int, bool, int]]:
+    """For each row of a view: its target, object and ambiguity, and the view's stamp."""
+    ids, _, ambiguous, objects, _ = view.targets
+    rows = zip(ids, objects, ambiguous, strict=True) if ids else [(NO_TARGET, NO_TARGET, False)]
+    return [(*row, view.stamp_ns) for row in rows]
+
+
 def _rows_of_frames(sizes: list[int], owner: Ints) -> tuple[Ints, Ints]:
     """For each estimate, its frame and its row among the snapshots of these sizes."""
     if max(sizes) == 1:
@@ -155,7 +164,7 @@ def _with_untracked(
 
     If there are any, the last result says which estimates are not such.
     """
-    labelled = frames.kind == PathKind.TARGET.value
+    labelled = frames.kind == _TARGET
     seen_frame, seen_id = frame_index[labelled], frames.path_id[labelled]
     if seen_frame.tobytes() == frame.tobytes() and seen_id.tobytes() == target_id.tobytes():
         return frame, row, target_id, None
@@ -178,7 +187,7 @@ def _with_untracked(
 
 def _count_static(frames: Frames, frame: Ints, targets: tuple[Targets, ...], owner: Ints) -> Ints:
     """Each frame's paths that are labelled static, or were classed so by its snapshot."""
-    static = frames.kind == PathKind.STATIC.value
+    static = frames.kind == _STATIC
     for path_id in {path_id for some in targets for path_id in some.classed_static}:
         classed = np.array([path_id in some.classed_static for some in targets])
         static |= (frames.path_id == path_id) & classed[owner[frame]]

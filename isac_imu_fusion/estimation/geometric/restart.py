@@ -11,7 +11,7 @@ from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.estimation.geometric import antenna, paths, tuning
-from isac_imu_fusion.estimation.geometric.cold_start import Sightings, Velocity
+from isac_imu_fusion.estimation.geometric.cold_start import Sightings, Velocity, find_velocity
 from isac_imu_fusion.estimation.geometric.observables import PATH_RATE, of_path
 from isac_imu_fusion.estimation.geometric.so3 import compose, rotation
 from isac_imu_fusion.estimation.geometric.start import UP, YAW, yaw_of
@@ -47,7 +47,14 @@ class Restarter:
         gradients = jacobian[rows] - jacobian[los]
         return values[rows] - values[los], belief.variances(gradients) + 1e-8
 
-    def sightings(self, tracks: list[Track]) -> Sightings:
+    def solve(self, tracks: list[Track]) -> Velocity | None:
+        """The velocity at which the most of these paths stand still, if there is a clear one."""
+        if len(tracks) < 2:
+            return None
+        labelled = np.array([track.label == PathKind.STATIC for track in tracks], bool)
+        return find_velocity(self._sightings(tracks), labelled)
+
+    def _sightings(self, tracks: list[Track]) -> Sightings:
         """What is known of these tracks whatever the motion is."""
         belief = self._belief
         starts = [belief.start(slot, "geometry") for slot in (LOS, *(t.slot for t in tracks))]
@@ -62,8 +69,10 @@ class Restarter:
             for at in starts
         ]
         climb_std = tuning.COLD_VEHICLE_CLIMB_STD if belief.model.vehicle else tuning.CLIMB_STD
+        measured = belief.monitors["elevated"][[LOS, *(track.slot for track in tracks)]]
+        shortening = np.where(measured, 0.0, tuning.FORESHORTENING[1] ** 2)
         return Sightings(
-            np.array(frames), np.array(variances), *self.whole_rates(tracks), climb_std
+            np.array(frames), np.array(variances), shortening, *self.whole_rates(tracks), climb_std
         )
 
     def agrees(self, velocity: Velocity) -> bool:
@@ -101,7 +110,7 @@ class Restarter:
         belief.restart(*self._transmitter(velocity, velocity_variance, los))
         for slot, geometry in enumerate(geometries):
             belief.set_block(slot, "geometry", geometry)
-            if belief.layout[slot]["directed"]:
+            if belief.blocks[slot]["directed"]:
                 belief.set_directed(slot)
             belief.monitors[slot]["offset_variance"] = math.inf
         self._tracks.foreshorten(LOS, PathKind.LOS)

@@ -13,6 +13,7 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.estimates import Status
 from isac_imu_fusion.core.jit import kernel
+from isac_imu_fusion.core.units import GRAVITY
 from isac_imu_fusion.estimation.geometric import antenna, strapdown, tuning
 from isac_imu_fusion.estimation.geometric.constraints import second_order_variance
 from isac_imu_fusion.estimation.geometric.location import has_range, locate
@@ -90,13 +91,15 @@ def snapshot(
     _course(first, state, covariance, layout, moving, accel + moving.swing)
     _twist(first, state, covariance, attitude, accel, imu, model)
     first[GYRO_Z], first[ACCEL_X] = state[GYRO_BIAS.start + 2], state[ACCEL_BIAS.start]
+    first[ACCEL_X] += GRAVITY * attitude[2, 0] * model.vehicle
+    drift = _unseen_drift(first, totals[0]["unanchored"], model)
     first[NIS] = totals[0]["nis"]
     first[STATUS] = _ANCHORED if totals[0]["unanchored"] < tuning.RECENT_TIME else _COASTING
     for index in range(len(slots) - 1, -1, -1):
         row, slot = rows[index], slots[index]
         for column in range(SIZE if index else 0):
             row[column] = first[column]
-        _doppler(row, state, covariance, layout, monitors, model, slot)
+        _doppler(row, state, covariance, layout, monitors, model, slot, drift)
         if layout[slot]["directed"] and row[STATUS] != _INITIALISING:
             point, spread = locate(state, covariance, layout, monitors, slot, moving.velocity)
             _polar(row, TARGET_PLACE, point, spread, 0)
@@ -181,6 +184,7 @@ def _doppler(
     monitors: Monitors,
     model: Model,
     slot: int,
+    drift: float,
 ) -> None:
     """Minus the own rate over the wavelength. There is none while the phase is noise."""
     rate, accel = layout[slot]["motion"] + LENGTH_RATE, layout[slot]["motion"] + LENGTH_ACCEL
@@ -193,6 +197,9 @@ def _doppler(
     unmodelled = 0.5 * (row[SPEED] ** 2 + row[SPEED_STD] ** 2)
     if layout[slot]["directed"]:
         unmodelled = second_order_variance(state, covariance, layout, slot)
+    unmodelled += 2.0 * drift  # |u - u_0|^2 is 2 on average
+    if monitors[slot]["phase_std"] > 0.0:
+        unmodelled += (tuning.WOBBLE_RATE * monitors[slot]["phase_std"] * model.wavelength) ** 2
     ahead = tuning.COAST_STEP_NS * 1e-9
     now = math.sqrt(abs(covariance[rate, rate]) + unmodelled)
     later = math.sqrt(abs(_quadratic(covariance, rate, accel, 1.0, ahead)) + unmodelled)
@@ -202,6 +209,23 @@ def _doppler(
     )
     row[DOPPLER_STD] = now / model.wavelength
     row[RATES + DOPPLER_STD] = max(later - now, 0.0) / ahead / model.wavelength
+
+
+@kernel
+def _unseen_drift(row: Floats, unanchored: float, model: Model) -> float:
+    """Widen the velocity to what the bias walks alone allow, and return the variance added.
+
+    Long without scatterers, the errors outgrow the linearisation, and the covariance stops growing.
+    """
+    walk = model.accel_walk + model.gyro_walk * min(row[SPEED], tuning.MAX_DRIFT_SPEED) ** 2
+    reckoned = min(walk * unanchored**3 / 3.0, tuning.MAX_DRIFT_SPEED**2)
+    drift = max(reckoned - row[SPEED_STD] ** 2, 0.0) * min(max(unanchored - 1.0, 0.0), 1.0)
+    row[SPEED_STD] = math.sqrt(row[SPEED_STD] ** 2 + drift)
+    turn = row[HEADING_STD] ** 2 + drift / max(row[SPEED], 1e-9) ** 2
+    row[HEADING_STD] = math.sqrt(min(turn, _UNIFORM_VARIANCE))
+    for axis in range(3):
+        row[VELOCITY_COVARIANCE + 4 * axis] += drift
+    return float(drift)
 
 
 @kernel

@@ -75,16 +75,29 @@ def add_noise(
 ) -> None:
     """White jerk along the path, and across it as much acceleration as has been seen along it."""
     r = max(state[path + INVERSE_RANGE], tuning.TARGET_INVERSE_RANGE)
-    turning = agility * r * r + state[at + BEARING_RATE] ** 4
+    turning = (
+        agility * (r / max(math.cos(state[path + ELEVATION]), 0.2)) ** 2
+        + state[at + BEARING_RATE] ** 4
+    )
     noise[at + LENGTH_ACCEL] += jerk * dt
     noise[at + LENGTH_RATE] += jerk * dt**3 / 12.0
-    noise[at + BEARING_RATE] += tuning.BEARING_RATE_NOISE * dt
+    # Seen from steeply above, the same motion turns the bearing faster.
+    slope = math.sin(state[path + ELEVATION]) ** 2
+    steepness = 1.0 / max(1.0 - slope, tuning.MIN_COS_ELEVATION**2)
+    noise[at + BEARING_RATE] += (
+        tuning.BEARING_RATE_NOISE + tuning.STEEP_TO_BEARING_NOISE * (steepness - 1.0) ** 2
+    ) * dt
     noise[at + BEARING_ACCEL] += (
         tuning.BEARING_ACCEL_NOISE + tuning.AGILITY_TO_TURN * turning
     ) * dt
     noise[path + INVERSE_RANGE] += (tuning.TARGET_RADIAL_SPEED * min(r * r, 0.2 * r)) ** 2 * dt
     if elevation_measured:
-        slope = math.sin(state[path + ELEVATION]) ** 2
         noise[at + ELEVATION_RATE] += (
             tuning.ELEVATION_RATE_NOISE + tuning.SLOPE_TO_ELEVATION_NOISE * slope
         ) * dt
+
+
+@kernel
+def doubt_acceleration(noise: Floats, state: Floats, at: int, unseen: float, dt: float) -> None:
+    """A path's last acceleration is often its fading, so all that it has added is in doubt."""
+    noise[at + LENGTH_RATE] += 2.0 * state[at + LENGTH_ACCEL] ** 2 * unseen * dt

@@ -13,7 +13,7 @@ MAX_STEP_NS = 20_000_000
 COAST_STEP_NS = 10_000_000
 
 # Relinearisation. Work is counted in steps of a state of up to SMALL_STATE entries.
-SETTLING_TIME = 0.6  # after a start, during which passes begin
+SETTLING_TIME = 0.4  # after a start, during which passes begin
 REPLAYS = 8.0  # for each block
 MAX_PASSES = 2  # for each block: a short history converges in so many
 BACKWARD_COST = 0.1  # of a step of the smoother
@@ -43,6 +43,7 @@ COLD_SPEED_STD = 1.0  # m/s, of the zero that stands in for the velocity before 
 ATTITUDE_NOISE = 1e-7  # rad^2/s
 GYRO_BIAS_NOISE = 1e-8  # (rad/s)^2/s: scale errors, which no data sheet's walk includes
 ACCEL_BIAS_NOISE = 1e-5  # (m/s^2)^2/s, likewise
+MAX_DRIFT_SPEED = 30.0  # m/s, beyond which a band for dead reckoning is not widened
 SECOND_ORDER_TIME = 0.1  # for which what the linearisation leaves out keeps its sign
 
 # A vehicle. A density over the root of a time is the standard deviation of that time's mean.
@@ -71,9 +72,12 @@ TIME_OFFSET_NOISE = 1e-8  # s^2/s
 DIRECTION_STD = 0.5  # rad, around the first reports: says nothing
 # An unmeasured elevation starts at zero. It only shows in vertical motion, of which a vehicle has
 # too little to tell from noise. So on a vehicle it stays zero.
-ELEVATION_STD, TARGET_ELEVATION_STD = 0.2, 0.05  # rad
+ELEVATION_STD, TARGET_ELEVATION_STD = 0.2, 0.035  # rad
 LOS_FORESHORTENING = (0.05, 0.08)  # mean and standard deviation: a mast may be 40 deg up
 FORESHORTENING = (0.015, 0.03)  # and a scatterer 20 deg
+NEGATIVE_FORESHORTENING_STD = 0.01  # which only an error of the model can cause
+IMPLAUSIBLE = 25.0  # squared standard deviations of all paths' together that blame the motion
+FIX_TIME = 0.3  # after which only negative ones do, since passing under a mast makes c large
 FORESHORTENING_NOISE = 1e-6  # 1/s, times itself
 LEVEL_FORESHORTENING_STD = 5e-4  # in a scene that counts as level: 2 deg
 # A poor IMU's errors pass for a velocity that the paths do not show, which drives c up steadily.
@@ -107,6 +111,7 @@ BEARING_ACCEL_NOISE = 1e-3
 BEARING_ACCEL_TIME = 2.0
 ELEVATION_RATE_NOISE = 1e-4
 SLOPE_TO_ELEVATION_NOISE = 0.02  # times sin^2: seen from above, moving on the ground changes it
+STEEP_TO_BEARING_NOISE = 3e-3  # times tan^4 of the elevation
 ELEVATION_RATE_TIME = 3.0
 TARGET_RADIAL_SPEED = 4.0  # m/s, held for about a second
 TARGET_INVERSE_RANGE = 0.02  # 1/m, the least that scales its noise
@@ -128,6 +133,7 @@ AGILITY_JUMP = 0.3  # the share of a rise that widens the bearing's acceleration
 
 # The walk of a static path's phase, in rad^2/s: a cluster of rays wobbles as they fade.
 MIN_WALK, CLUSTER_WALK, MAX_WALK = 1e-4, 3.0, 100.0
+WOBBLE_RATE = 5.0  # Hz/rad: what a target's stated phase noise may do to its Doppler
 WANDER_MEMORY = 0.7  # per block
 WALK_GAIN, WALK_LEVEL = 0.2, 1.7  # as for the jerk
 
@@ -136,14 +142,16 @@ LEARN_WINDOW = 0.05  # s
 LEARN_GAIN = 0.1
 LEARN_THRESHOLD = 4.0  # squared standard deviations
 LEARN_TIME = 3.0
-FLEX, VEHICLE_FLEX = 0.05, 1e-3  # (m/s)^2/s, at the start
+FLEX, VEHICLE_FLEX = 0.04, 1e-3  # (m/s)^2/s, at the start
 MIN_FLEX, MAX_FLEX = 1e-7, 1.0
-FLEX_GAIN, FLEX_LEVEL = 0.7, 0.9  # per window, as for the jerk
+FLEX_GAIN, FLEX_LEVEL = 0.7, 1.0  # per window, as for the jerk
+POOR_FLEX_LEVEL = 0.8  # lower, since large bias walks take up some of the evidence
 
 # Angles.
 MIN_ANGLE_STD = 1e-4  # rad: a stated noise of zero would make the update singular
 CORRELATED_ANGLE_MARGIN = 1.14  # a correlated error also misplaces the linearisation
 ANGLE_GAIN, ANGLE_LEVEL = 0.01, 1.3  # as for the jerk
+POLE_ANGLE = 0.03  # rad from the array's z axis, within which an azimuth says nothing
 DRIFT_MEMORY = 0.95  # per block
 DRIFT_LIMIT = 4.5  # standard deviations
 ELSEWHERE_ANGLE = 0.15  # rad
@@ -199,6 +207,7 @@ MISLED_ACCEL_BIAS_STD = 0.3  # m/s^2
 # The cold start.
 SOLVE_INTERVAL = 0.0099  # s
 AGREEMENT = 9.0  # squared standard deviations
+SAME_DIRECTION = 0.1  # rad
 MAX_CANDIDATES = 10
 MAX_SPEED = 300.0  # m/s, beyond which the filter has failed
 MAX_RECOVERED_SPEED = 100.0  # m/s; an estimate beyond it is no fix to begin again from

@@ -30,7 +30,7 @@ class Upkeep:
 
     def review(self, dt: float) -> None:
         """Go through the LoS and all tracks."""
-        los, *monitors = map(Monitor._make, self._belief.monitors.tolist())
+        los, *monitors = self._belief.read_monitors()
         self.strays *= math.exp(-dt / tuning.STRAY_TIME)
         self._review_los(los)
         for track, monitor in zip(list(self._tracks.by_id.values()), monitors, strict=True):
@@ -49,8 +49,8 @@ class Upkeep:
             self._loosen_bearing(LOS, free=False)
 
     def _review(self, track: Track, monitor: Monitor, dt: float) -> None:
-        tracks, blocks = self._tracks, self._belief.layout[track.slot]
-        free, static = tracks.is_free(track), track.kind == PathKind.STATIC
+        tracks, blocks = self._tracks, self._belief.blocks[track.slot]
+        free, static = blocks["motion"] != ABSENT, track.kind == PathKind.STATIC
         if monitor.lost and track.lost_at is None:
             self._counts["tracks_lost"] += 1
             track.lost_at = tracks.own_rate(track)
@@ -75,7 +75,7 @@ class Upkeep:
             track.kind, track.age, track.probation = track.label, 0.0, 0.0
         elif monitor.misses >= (2 if free else 4) or (monitor.lost and not free):
             self._counts["tracks_regained"] += not monitor.lost
-            tracks.search(track, tracks.own_rate(track) if track.lost_at is None else track.lost_at)
+            self._search(track, tracks.own_rate(track) if track.lost_at is None else track.lost_at)
         elif monitor.anchoring:
             self._belief.monitors[track.slot]["anchoring"] = False
             self._belief.remove_block(track.slot, "motion")
@@ -91,11 +91,11 @@ class Upkeep:
         limit = belief.model.max_rate
         if not track.alias_tested:
             track.ambiguous, track.alias_tested = spacing - abs(rate) < limit, True
-        if not belief.layout[track.slot]["directed"]:
+        if not belief.blocks[track.slot]["directed"]:
             limit += speed_of(belief)
         if abs(rate) > limit:
             self._counts["doppler_out_of_range"] += not monitor.lost
-            self._tracks.search(track, 0.0)
+            self._search(track, 0.0)
             return
         drift, std = delays.drift(monitor)
         if std * tuning.ALIAS_PROOF > spacing or monitor.fit_age < tuning.ALIAS_FIT_TIME[0]:
@@ -109,6 +109,15 @@ class Upkeep:
             track.ambiguous = False
         if monitor.fit_age > tuning.ALIAS_FIT_TIME[1]:
             delays.restart_fit(belief.monitors[track.slot])
+
+    def _search(self, track: Track, rate: float) -> None:
+        """A Doppler that has to be searched for again and again is noise too."""
+        monitor = self._belief.monitors[track.slot]
+        monitor["coherence"] *= 0.5
+        monitor["lost"] |= monitor["coherence"] < tuning.LOST_COHERENCE
+        if monitor["lost"]:  # what it has learnt of its liveliness was noise
+            monitor["jerk"], monitor["agility"] = tuning.START_JERK, 0.0
+        self._tracks.search(track, rate)
 
     def _loosen_bearing(self, slot: int, free: bool) -> None:
         """Azimuths keep falling to one side: what held the bearing in place was too sure."""
