@@ -21,6 +21,12 @@ STANDING = {
 }
 
 
+def level_imu():
+    stamps = np.arange(310) * 10 * MS
+    force, valid = np.tile([0.0, 0.0, GRAVITY], (len(stamps), 1)), np.ones(len(stamps), bool)
+    return BodyImu(stamps, 0.0 * force, force, valid, valid, 0.0 * stamps, 0.0 * stamps)
+
+
 def standing(rate, hertz, *, noise_between=(0.0, 0.0), jitter=0.0, phase_std=0.3, smooth=False):
     """A filter on a standing vehicle, and 3 s of frames with a target of steady Doppler."""
     rng = np.random.default_rng(0)
@@ -38,10 +44,8 @@ def standing(rate, hertz, *, noise_between=(0.0, 0.0), jitter=0.0, phase_std=0.3
         amplitude=np.ones(2 * len(time)),
         phase_std=np.tile([0.01, phase_std], len(time)),
     )
-    stamps = np.arange(310) * 10 * MS
-    force, valid = np.tile([0.0, 0.0, GRAVITY], (len(stamps), 1)), np.ones(len(stamps), bool)
     estimator = GeometricFilter(Settings().updated(STANDING), Fix(0.0, 0.01, 0.0, 0.1), smooth)
-    estimator.add_imu(BodyImu(stamps, 0.0 * force, force, valid, valid, 0.0 * stamps, 0.0 * stamps))
+    estimator.add_imu(level_imu())
     return estimator, frames, time
 
 
@@ -92,3 +96,23 @@ def test_a_poor_imu_on_a_circle_is_not_fitted_with_a_lever_arm_or_a_mast(seed):
     summary = api.evaluate(api.fuse(run.frames, run.imu, run.settings), run.truth)
     assert summary.doppler_error < 0.01
     assert summary.coverage > 0.9
+
+
+def test_the_points_of_one_car_do_not_outvote_a_right_fix():
+    """Four paths off one moving object agree on a velocity, as static paths would."""
+    time, wavelength = np.arange(600) / 2000.0, Settings().radio.wavelength
+    aod = np.array([0.0, 2.3, 2.45, 2.6, 2.75])
+    hertz = (np.cos(aod) - 1.0) * 4.0 / wavelength  # as if the TX, at 1 m/s, went at 4 m/s
+    frames = Frames.of(
+        (time * SECOND).astype(np.int64),
+        np.full(len(time), len(aod)),
+        path_id=np.tile(np.arange(len(aod)), len(time)),
+        kind=np.tile([PathKind.LOS, *[PathKind.UNKNOWN] * 4], len(time)),
+        phase=2.0 * np.pi * np.outer(time, hertz).ravel(),
+        aod=np.tile(aod, len(time)),
+        amplitude=np.ones(len(time) * len(aod)),
+    )
+    estimator = GeometricFilter(Settings(), Fix(1.0, 0.03, 0.0, 0.01))
+    estimator.add_imu(level_imu())
+    assert estimator.process(frames).speed[-1] == pytest.approx(1.0, abs=0.2)
+    assert set(estimator.path_kinds().values()) == {PathKind.TARGET}

@@ -9,6 +9,9 @@ from __future__ import annotations
 import itertools
 import math
 
+import numpy as np
+
+from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.estimation.geometric import tuning
 from isac_imu_fusion.estimation.geometric.constraints import second_order_variance
@@ -26,6 +29,8 @@ from isac_imu_fusion.estimation.geometric.state import (
     LOS,
 )
 from isac_imu_fusion.estimation.geometric.tracks import Track, Tracks
+
+_OBJECT_ANGLE = 6.0 * tuning.SAME_DIRECTION  # rad: a car at 8 m
 
 
 class Anchoring:
@@ -192,8 +197,10 @@ class Anchoring:
         velocity = self._restarter.solve(voters)
         agreeing = [] if velocity is None else list(itertools.compress(voters, velocity.agreeing))
         # Three paths fit one velocity by chance too often to overrule what made one a target.
-        overruling = any(track.kind == PathKind.TARGET for track in agreeing)
-        if velocity is not None and (velocity.votes > 3.9 or not overruling):
+        overruled = [track for track in agreeing if track.kind == PathKind.TARGET]
+        if velocity is not None and (
+            not overruled or (velocity.votes > 3.9 and self._are_apart(overruled))
+        ):
             if protesting or not self._restarter.agrees(velocity):
                 self._restarter.restart(velocity)
             for track in agreeing:
@@ -202,6 +209,13 @@ class Anchoring:
         elif protesting:
             # One scatterer cannot give the motion, but it can show how wrong it may be.
             self._restarter.loosen(2.0 * self._own_rate(protesting[0])[0])
+
+    def _are_apart(self, targets: list[Track]) -> bool:
+        """Whether these cannot all be points of one object, which share a velocity of their own."""
+        belief = self._belief
+        azimuths = belief.state[[belief.start(t.slot, "geometry") + AZIMUTH for t in targets]]
+        widest = np.abs(wrap(azimuths - azimuths[:, None])).max()
+        return len(targets) == 1 or bool(widest > _OBJECT_ANGLE)
 
     def _check_foreshortening(self, anchors: list[Track]) -> None:
         """Unmeasured elevations can explain a wrong motion away, but not plausibly."""

@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.core.scene_estimate import SceneEstimate
@@ -24,6 +25,8 @@ from isac_imu_fusion.estimation.geometric.tracks import Tracks
 from isac_imu_fusion.estimation.geometric.upkeep import Upkeep
 from isac_imu_fusion.estimation.geometric.vehicle import VehicleCheck
 from isac_imu_fusion.estimation.objects import ObjectGrouper
+
+_TARGET, _STATIC = PathKind.TARGET, PathKind.STATIC
 
 
 class Tracker:
@@ -66,22 +69,17 @@ class Tracker:
 
     def _instant(self, stamp_ns: int, imu: ImuStep) -> Instant:
         belief, by_id, kinds = self.belief, self.tracks.by_id, self.tracks.kinds()
-        ids = sorted(path_id for path_id, kind in kinds.items() if kind == PathKind.TARGET)
-        targets = Targets(
-            ids,
-            np.array([by_id[path_id].slot for path_id in ids], np.int64),
-            [by_id[path_id].ambiguous for path_id in ids],
-            ids,
-            [
-                path_id
-                for path_id, kind in kinds.items()
-                if kind == PathKind.STATIC
-                and (path_id not in by_id or by_id[path_id].label != kind)
-            ],
-        )
+        ids = sorted([path_id for path_id, kind in kinds.items() if kind is _TARGET])
+        classed = [
+            path_id
+            for path_id, kind in kinds.items()
+            if kind is _STATIC and (path_id not in by_id or by_id[path_id].label is not kind)
+        ]
+        slots = np.array([by_id[path_id].slot for path_id in ids], np.int64)
+        targets = Targets(ids, slots, [by_id[path_id].ambiguous for path_id in ids], ids, classed)
         instant = Instant(
             stamp_ns, belief.has_motion, belief.state, belief.covariance, belief.layout,
-            belief.monitors.copy(), belief.totals.copy(), imu, kinds, targets,
+            _copy(belief.monitors), _copy(belief.totals), imu, kinds, targets,
         )  # fmt: skip
         if len(ids) < 2 or not belief.has_motion:
             self._objects = {}
@@ -101,3 +99,8 @@ class Tracker:
             belief.model = belief.model._replace(vehicle=not contradicted)
             if contradicted and belief.has_motion:
                 self._restarter.loosen(tuning.STRAY_ERROR * speed_of(belief), count=False)
+
+
+def _copy(records: NDArray[np.void]) -> NDArray[np.void]:
+    """NumPy copies a structured array field by field, which takes many times as long."""
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)

@@ -25,10 +25,10 @@ class VehicleCheck:
         self._elapsed += imu.dt
         self._since_sign += imu.dt
         power = 0.0
-        for axis in range(2):
-            rate = imu.gyro[TREND, axis] - belief.state[bias + axis]
-            noise = imu.gyro[NOISE, axis] / (imu.dt * tuning.TREND_TIME)
-            power += rate * rate - 4.0 * (belief.covariance[bias + axis, bias + axis] + noise)
+        for axis, at in enumerate((bias, bias + 1)):
+            rate = imu.gyro.item(TREND, axis) - belief.state.item(at)
+            noise = imu.gyro.item(NOISE, axis) / (imu.dt * tuning.TREND_TIME)
+            power += rate * rate - 4.0 * (belief.covariance.item(at, at) + noise)
         self._sway += (power - self._sway) * min(
             imu.dt / min(self._elapsed + 0.1, tuning.SWAY_TIME), 1.0
         )
