@@ -24,6 +24,7 @@ from isac_imu_fusion.radio.paths import Block, Paths
 from isac_imu_fusion.radio.spectra import frame_period, median, power
 
 MAX_CLUSTERS = 20
+_MAX_SWITCHING = 10  # clusters that go on and off, which take more passes
 _FEW_CLUSTERS = 8  # beyond these, only clusters that are clear in each frame are taken on
 _FAINTEST, _CLEAR = 0.5, 16.0  # SNR in one frame
 _FIRST_SEARCHES = 5  # for new clusters, in the first block; a later one has one at most
@@ -149,7 +150,7 @@ class MovingExtractor:
             self._noise = float(median(noise[fit.lit] if fit.lit.any() else noise))
             found = self._search(residual, fit.tracks)
             self._watch.searched(again=first or len(found) > 0)
-            if not len(found) and not (first and left > _FIRST_SEARCHES - 2):
+            if not len(found) and not (first and left == _FIRST_SEARCHES):
                 break
             tracks = roster.settle_young(fit)
             strongest = float(tracks["level"].max()) ** 2
@@ -174,6 +175,7 @@ class MovingExtractor:
     def _search(self, residual: Residual, tracks: Tracks) -> Tracks:
         """New clusters. With no room left, one that is stronger than the weakest may come in."""
         level, room = tracks["level"], self._limit - len(tracks)
+        room = min(room, _MAX_SWITCHING - int((tracks["switching"] > 0.0).sum()))
         faintest = self._noise * (_FAINTEST if len(tracks) < _FEW_CLUSTERS else _CLEAR)
         faintest = max(faintest, self._range * float(level.max()) ** 2)
         if room <= 0:

@@ -20,7 +20,7 @@ from isac_imu_fusion.radio.moving.tracks import Tracks
 from isac_imu_fusion.radio.moving.whitening import Whitened, dot
 from isac_imu_fusion.radio.spectra import median, power
 
-_MOST_PASSES, _WORK = 4, 44  # the second bounds passes times clusters, but two are always allowed
+_MOST_PASSES, _WORK = 4, 32  # the second bounds passes times clusters, but two are always allowed
 _LEAST_FLICKER = 0.02  # of the noise
 _LIT_SNR = 10.0  # of the whole model in a frame
 _OUTLIER, _OUTLIER_SHARE = 30.0, 0.03  # a frame's misfit over the usual, and of all frames

@@ -19,6 +19,7 @@ _ANOTHER_PATH = 1.5  # bins; a smaller move of the LoS is one within its own clu
 _SAME_PLACE = 0.45  # bins
 _REPORT_TOLERANCE = 0.6  # bins
 _REPORTS, _WITNESSES = 128, 10  # the most reports and tracks that are compared
+_SETTLED = 12  # blocks, after which only an earlier path can unseat a LoS that is seen
 _PATIENCE = 3  # blocks for which another choice must be the better one
 
 
@@ -91,6 +92,8 @@ class LosChoice:
         heirs &= level > (0.3 if len(blocked) else 2.0) * usual
         if heirs.any():
             best, better = float(delay[(level * heirs).argmax()]), True
+        elif not len(blocked) and present["blocks"][0] > _SETTLED and delay.min() >= origin:
+            best, better = origin, False
         elif fresh or not len(self._reports):
             best, support = self._best_origin(tracks)
             lead = support - int(self._support(tracks, np.array([origin]))[0])
@@ -103,7 +106,7 @@ class LosChoice:
         else:
             return None
         self._doubts = self._doubts + 1 if better else 0
-        return best if self._doubts >= _PATIENCE else None
+        return best if better and self._doubts >= _PATIENCE else None
 
     def _best_origin(self, tracks: Tracks) -> tuple[float, int]:
         """The delay that suits the reports best, or else the earliest strong path's."""
