@@ -48,7 +48,7 @@ def test_extract_then_fuse_classes_the_paths_and_gives_the_doppler(tmp_path, see
     rows = Estimates.concatenate(list(read_estimates("e.csv")))
     rows = rows[np.isfinite(rows.doppler)]
     assert {ray_of[path] for path in rows.target_id.tolist()} == {1}
-    assert len(rows) > 0.9 * len(scene.t)
+    assert len(rows) >= np.count_nonzero(scene.t > 0.06)  # the filter classes a path by then
     true = scene.rays[1].doppler(rows.stamp_ns / 1e9)
     assert np.median(np.abs(rows.doppler / true - 1.0)) < 0.02
     assert np.median(np.abs(rows.doppler - true) / rows.doppler_std) < 2.5

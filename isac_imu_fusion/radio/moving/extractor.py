@@ -150,7 +150,7 @@ class MovingExtractor:
             self._noise = float(median(noise[fit.lit] if fit.lit.any() else noise))
             found = self._search(residual, fit.tracks)
             self._watch.searched(again=first or len(found) > 0)
-            if not len(found) and not (first and left == _FIRST_SEARCHES):
+            if not len(found) and not (first and left > _FIRST_SEARCHES - 2):
                 break
             tracks = roster.settle_young(fit)
             strongest = float(tracks["level"].max()) ** 2
