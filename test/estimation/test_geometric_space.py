@@ -136,3 +136,11 @@ def test_many_strong_scatterers_leave_a_weak_target_its_slot():
     estimates, stream = fused(replace(run, frames=replace(run.frames, amplitude=weak)))
     assert set(estimates.target_id.tolist()) == {-1, 1}
     assert stream.path_kinds()[1] == PathKind.TARGET
+
+
+def test_a_fast_car_that_starts_in_a_sharp_turn_on_a_long_road_is_still_a_vehicle():
+    for seed in range(3):
+        run = simulated("flat", seed, duration=1.0, scene_scale=7.0, tx_speed=15.0)
+        estimates, stream = fused(run)
+        assert "vehicle_contradictions" not in stream.health().counts
+        assert api.evaluate(estimates, run.truth).coverage > 0.8

@@ -9,6 +9,7 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.core.settings import Settings
+from isac_imu_fusion.core.units import GRAVITY
 from isac_imu_fusion.estimation.geometric import (
     angle_errors,
     antenna,
@@ -48,6 +49,8 @@ def first_belief(
     """`up` is the mean specific force, and `los_report` the LoS's two angles, NaN if unknown."""
     model = Model.of(settings)
     state, variance = np.zeros((2, TX_SIZE))
+    if model.vehicle and up[2] > GRAVITY * math.cos(tuning.MAX_VEHICLE_TILT):
+        up = UP  # a tilt would take from the z axis, so the rest is a sharp turn or hard braking
     strapdown.prior(state, variance, model, up, tuning.BIAS_AGE + age)
     antenna.prior(state, variance, settings)
 
