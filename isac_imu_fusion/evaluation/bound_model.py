@@ -131,7 +131,7 @@ class TrueModel:
 
     def phase_offsets(self) -> Floats:
         """[path, state]: the length that a path's phase leaves open."""
-        return np.take(self._identity, self._offset, axis=0)
+        return np.asarray(self._identity[self._offset], np.float64)
 
     def angles(self) -> tuple[Floats, Floats]:
         """[step, path, state]: the azimuth and the elevation of A^T (x - a), for the array's A."""

@@ -13,7 +13,8 @@ from isac_imu_fusion.core.estimates import Status
 from isac_imu_fusion.core.jit import DISABLE_VARIABLE, compilation_enabled
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.estimation.stream import FusionStream
-from isac_imu_fusion.evaluation.metrics import score, summarise
+from isac_imu_fusion.evaluation.bound import doppler_bound
+from isac_imu_fusion.evaluation.metrics import align, score, summarise
 from isac_imu_fusion.evaluation.runs import START_NS
 from isac_imu_fusion.evaluation.scenes import ROWS, benchmark_scenario
 
@@ -233,3 +234,18 @@ def test_the_smoother_gives_every_frame_within_twice_its_lag():
     assert np.isfinite(smoothed.doppler).all()
     assert np.nanmedian(smoothed.doppler_std / filtered.doppler_std) < 0.9
     assert errors(smoothed, run).doppler_rms < errors(filtered, run).doppler_rms
+
+
+def test_the_stated_uncertainty_lies_between_the_bound_and_twice_that():
+    run = simulated()
+    bound = doppler_bound(run.settings, run.frames, run.truth)[800:]
+    _, stated, _, _ = align(fused(run)[0], run.truth)
+    assert 1.0 < np.median(stated[800:, 0] / bound) < 2.0
+
+
+@pytest.mark.parametrize("seed", [4, 9])
+def test_a_cold_start_under_a_mast_is_not_sure_of_a_level_scene(seed):
+    run = api.simulate(ROWS["mast"].scenario(seed), duration=2.5, frame_period=2.5e-4)
+    cold = run.settings.updated({"initial.speed": np.nan, "initial.heading": np.nan})
+    summary = errors(fused(run, settings=cold)[0], run)
+    assert summary.coverage > 0.85 * summary.availability > 0.7

@@ -87,7 +87,7 @@ def test_the_paper_gyro_method_is_the_paper_gyro_scene():
         ("aod_20", "geometric", 12, 0.011),
         ("tx_20", "geometric", 12, 0.014),
         ("manoeuvre", "geometric", 12, 0.005),
-        ("correlated_aod", "geometric", 12, 0.03),
+        ("correlated_aod", "geometric", 40, 0.03),
         ("slow_frames", "geometric", 16, 0.015),
         ("car_park", "geometric", 6, 0.0035),
         ("highway", "geometric", 6, 0.009),

@@ -218,7 +218,7 @@ class Belief:
         if held < 1e-4 or not short:
             return Due(span * self.model.vehicle)
         self._noise[short] += tuning.LEVEL_NOISE * held
-        held *= self._weigh(self.state, self.spread(), self.layout, tuning.LEVEL_ODDS)[2]
+        held *= self._weigh(self.state, self.spread(), self.layout, self.totals[0]["level_odds"])[2]
         held *= held > 1e-4
         return Due(
             span * self.model.vehicle,

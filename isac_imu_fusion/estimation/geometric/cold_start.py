@@ -49,7 +49,11 @@ def find_velocity(seen: Sightings, labelled_static: Bools) -> Velocity | None:
     value, covariance, agreeing = _fit(seen, chosen)
 
     speed, spread = np.linalg.norm(value, axis=1), covariance[:, 0, 0] + covariance[:, 1, 1]
-    determined = (speed < tuning.MAX_SPEED) & (spread < np.maximum(0.2, 0.15 * speed) ** 2)
+    # Labelled paths need no sharp fit to vouch for them, and unknown elevations may rule one out.
+    unlabelled = (chosen & ~labelled_static).any(axis=1)
+    share = np.where(unlabelled, tuning.SOLVED_SHARE, tuning.LABELLED_SOLVED_SHARE)
+    allowed = np.maximum(tuning.MIN_SOLVED_STD, share * speed)
+    determined = (speed < tuning.MAX_SPEED) & (spread < allowed**2)
     determined &= (chosen.sum(axis=1) > 1) & (agreeing.sum(axis=1) > 1)
     # Paths that leave together, like a target and its echoes, agree whatever they are. So do those
     # that leave with the LoS.

@@ -41,7 +41,7 @@ class GeometricFilter:
         self._settings, self._fix, self._smooth = settings, fix, smooth
         self._imu, self._readout = Imu(settings), Readout(Model.of(settings))
         self._counts: Counter[str] = Counter()
-        self._totals = new_totals()
+        self._totals = new_totals(has_fix=fix is not None)
         self._block_ns = to_ns(settings.geometric.block)
         self._waiting: Waiting | None = None  # the frames that are not yet in an update
         self._tracker: Tracker | None = None

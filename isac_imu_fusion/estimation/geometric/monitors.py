@@ -64,6 +64,7 @@ TOTALS = np.dtype(
         ("unanchored", float),  # s since a static path corrected the motion
         ("los_level", float),  # the LoS's phase noise times its amplitude
         ("frame_period", float),  # s
+        ("level_odds", float),  # of a level scene, beforehand
     ],
     align=True,
 )
@@ -81,10 +82,11 @@ def new_monitor(path_id: int) -> Monitors:
     return monitor
 
 
-def new_totals() -> Totals:
+def new_totals(has_fix: bool = True) -> Totals:
     """The record of a filter that has not run yet."""
     totals = np.zeros(1, TOTALS)
     totals["nis"] = totals["angle_scale"] = 1.0
     totals["unanchored"] = tuning.RECENT_TIME
     totals["los_level"] = totals["frame_period"] = np.nan
+    totals["level_odds"] = tuning.LEVEL_ODDS if has_fix else tuning.COLD_LEVEL_ODDS
     return totals

@@ -11,7 +11,7 @@ from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.core.estimates import NO_TARGET, Estimates, Status
 from isac_imu_fusion.core.jit import compiled
 from isac_imu_fusion.core.records import Frames, PathKind
-from isac_imu_fusion.estimation.geometric import foreshortening, tuning
+from isac_imu_fusion.estimation.geometric import foreshortening
 from isac_imu_fusion.estimation.geometric import snapshot as column
 from isac_imu_fusion.estimation.geometric.model import Model
 from isac_imu_fusion.estimation.geometric.monitors import Monitors, Totals
@@ -71,7 +71,7 @@ class Readout:
     def view(self, at: Instant) -> View:
         """What the frames near an instant are to be served from."""
         if at.has_motion:
-            mixed = self._weigh(at.state, at.covariance, at.layout, tuning.LEVEL_ODDS)[:2]
+            mixed = self._weigh(at.state, at.covariance, at.layout, at.totals[0]["level_odds"])[:2]
             rows = self._snapshot(
                 *mixed, at.layout, at.monitors, at.totals, at.imu, self._model, at.targets.slots
             )
