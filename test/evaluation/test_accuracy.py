@@ -101,6 +101,23 @@ def test_the_geometric_filter_keeps_its_accuracy(request, row, method, scenes, l
     assert 0.87 <= summary.coverage <= 0.998
 
 
+@pytest.mark.parametrize(("row", "limit"), [("mast", 0.007), ("hand", 0.005), ("drone", 0.008)])
+def test_the_geometric_filter_keeps_its_accuracy_in_three_dimensions(row, limit):
+    summary = measure(row, "geometric", 4)
+    assert summary.doppler_error_low <= limit
+    assert summary.coverage >= 0.85
+    assert summary.target_position_error <= 1.0
+
+
+def test_a_3d_row_comes_with_its_bound_and_its_map(capsys):
+    assert main(["accuracy", "sub_6", "--scenes=1", "--estimators=geometric"]) == 0
+    header, _, row, _, map_header, _, map_row = capsys.readouterr().out.splitlines()
+    assert header.endswith("| Bound, % |")
+    assert 0.05 < float(row.split("|")[-2]) < 2.0
+    assert map_header.startswith("| Scenes | Target position, m |")
+    assert 0.0 < float(map_row.split("|")[2]) < 5.0
+
+
 def test_the_command_prints_a_table_and_the_bound(capsys):
     assert main(["accuracy", "default", "smoothed", "--scenes=2", "--workers=1"]) == 0
     header, _, default, smoothed, _, *note = capsys.readouterr().out.splitlines()
