@@ -9,9 +9,9 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.attitudes import orientations
 from isac_imu_fusion.core.units import NS_PER_S
+from isac_imu_fusion.estimation.geometric.so3 import rotation
 from isac_imu_fusion.io.messages.poses import (
     Placement,
-    cross_matrix,
     encode_pose,
     pose_as_transform,
 )
@@ -49,7 +49,7 @@ class Odometer:
             sine = math.hypot(x, y)
             if sine > 0.0:
                 least_turn = np.array([y, -x, 0.0]) * (math.atan2(sine, z) / sine)
-                self._orientation = _rotation(least_turn) @ self._orientation
+                self._orientation = rotation(least_turn) @ self._orientation
         self._tilt_variance = tilt_variance
 
     def advance(self, stamped: Fields) -> Fields | None:
@@ -65,7 +65,7 @@ class Odometer:
         step = (stamp_ns - last_ns) / NS_PER_S
         if 0.0 < step <= self._longest_step:
             motion = 0.5 * step * (last_axes + axes)
-            half_turn = _rotation(0.5 * motion[3:])
+            half_turn = rotation(0.5 * motion[3:])
             midway = self._orientation @ half_turn
             self._position = self._position + midway @ motion[:3]
             self._orientation = midway @ half_turn
@@ -88,15 +88,6 @@ class Odometer:
         variance = [spread, spread, height, *self._tilt_variance, self._yaw_std**2]
         pose = encode_pose(Placement(self._position, self._orientation))
         return {"pose": pose, "covariance": np.diag(variance).ravel()}
-
-
-def _rotation(turn: Floats) -> Floats:
-    """I + sin(a) K + (1 - cos(a)) K^2, for the angle a = |t| and K = [t]x / a."""
-    angle = math.hypot(*turn)
-    if angle == 0.0:
-        return np.eye(3)
-    axis = cross_matrix(turn / angle)
-    return np.eye(3) + math.sin(angle) * axis + (1.0 - math.cos(angle)) * (axis @ axis)
 
 
 def transform_of(odometry: Fields) -> Fields:

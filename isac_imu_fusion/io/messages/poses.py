@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.estimation.geometric.so3 import skew
 from isac_imu_fusion.io.messages.sensors import Fields, encode_header, encode_vector
 
 
@@ -58,15 +59,9 @@ def decode_vector(vector: Any) -> Floats:
 
 def decode_pose(pose: Any) -> Placement:
     """A Pose whose quaternion (v, w) has unit length: R = I + 2 w [v]x + 2 [v]x^2."""
-    cross = cross_matrix(decode_vector(pose.orientation))
+    cross = skew(decode_vector(pose.orientation))
     orientation = np.eye(3) + 2.0 * (pose.orientation.w * cross + cross @ cross)
     return Placement(decode_vector(pose.position), orientation)
-
-
-def cross_matrix(vector: Floats) -> Floats:
-    """[v]x, for which [v]x u is the cross product of v and u."""
-    x, y, z = vector.tolist()
-    return np.array(((0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0)))
 
 
 def pose_as_transform(header: Fields, child: str, pose: Fields) -> Fields:
