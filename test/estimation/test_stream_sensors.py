@@ -24,6 +24,8 @@ from isac_imu_fusion.core.records import ImuSamples
 from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.estimation.dry_run import DryRun
+from isac_imu_fusion.estimation.intake.agreement.delays import delay_factor
+from isac_imu_fusion.estimation.intake.agreement.windows import PathWindows
 from isac_imu_fusion.estimation.intake.imu_checks import check_imu
 from isac_imu_fusion.evaluation.scenes import ROWS
 from isac_imu_fusion.simulation.simulator import Simulator
@@ -209,3 +211,16 @@ def test_a_fast_radio_in_short_batches_is_judged_alike():
         play(stream, frames, chunk.imu, tick_ns=5 * MS)
         assert stream.health().warnings.keys() == checked(settings, frames, chunk.imu).keys()
     assert "radio.negate_phase" in stream.health().warnings["contradiction"]
+
+
+def test_delays_and_phases_are_not_compared_across_a_long_blockage():
+    time = np.arange(40)[:, None] * 0.1
+    blocked = (time >= 1.0) & (time < 3.0)
+    # Both paths close fast only while the LoS, against which they are measured, is blocked.
+    closing = np.where(blocked, 3.0, 0.8) * np.array([0.0, 1.0, 1.2])
+    delay = (30.0 - 0.1 * closing.cumsum(axis=0)) / 299_792_458.0
+    closing, delay = (np.where(blocked, np.nan, values) for values in (closing, delay))
+    static = np.ones(closing.shape, bool)
+    assert (
+        delay_factor(PathWindows(closing, *[0 * closing] * 4, delay, static, ~static, 40.0)) == 1.0
+    )

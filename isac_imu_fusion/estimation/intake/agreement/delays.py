@@ -8,6 +8,7 @@ from isac_imu_fusion.core.units import SPEED_OF_LIGHT
 from isac_imu_fusion.estimation.intake.agreement.windows import PathWindows, integral
 
 _FEWEST_WINDOWS = 8
+_LONGEST_GAP = 7  # windows; across more, as while the LoS is blocked, the phase's rate is a guess
 _FAR_BY_DELAY, _FAR_BY_PHASE = 1.0, 0.1  # m; a wrong carrier may shrink the second
 _LEAST_CORRELATION = 0.98
 _MOST_SPREAD = 0.25  # of the paths' factors
@@ -25,7 +26,8 @@ def delay_factor(paths: PathWindows) -> float:
         if len(rows) < _FEWEST_WINDOWS or not paths.static[rows, path].all():
             continue
         closing = np.interp(np.arange(len(paths.delay)), rows, paths.closing[rows, path])
-        by_phase, by_delay = integral(closing)[rows], -SPEED_OF_LIGHT * paths.delay[rows, path]
+        lengths = integral(closing)[rows], -SPEED_OF_LIGHT * paths.delay[rows, path]
+        by_phase, by_delay = np.cumsum(np.diff(lengths) * (np.diff(rows) <= _LONGEST_GAP), axis=1)
         if np.ptp(by_delay) > _FAR_BY_DELAY and np.ptp(by_phase) > _FAR_BY_PHASE:
             if abs(np.corrcoef(by_phase, by_delay)[0, 1]) < _LEAST_CORRELATION:
                 continue
