@@ -6,8 +6,9 @@ Times are int64 nanoseconds: a float loses the microsecond in Unix time.
 from __future__ import annotations
 
 import dataclasses
+import operator
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 from typing import Any, TypeVar
 
@@ -59,14 +60,14 @@ class Series:
         return len(self.stamp_ns)
 
     def __getitem__(self: SeriesT, rows: slice | Ints | Bools) -> SeriesT:
-        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+        return type(self)(*[getattr(self, name)[rows] for name in self.__dataclass_fields__])
 
     @classmethod
     def concatenate(cls: type[SeriesT], parts: Sequence[SeriesT]) -> SeriesT:
         """Join one or more batches."""
         if len(parts) == 1:
             return parts[0]
-        names = (column.name for column in fields(cls))
+        names = cls.__dataclass_fields__
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
@@ -111,6 +112,7 @@ _PATH_COLUMNS = (
     *("path_id", "kind", "phase", "aod", "amplitude", "phase_std", "delay", "flags"),
     *_OPTIONAL_PATH_COLUMNS,
 )
+_path_columns = operator.attrgetter(*_PATH_COLUMNS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +136,9 @@ class Frames:
     delay_std: Floats = unknown()
 
     def __post_init__(self) -> None:
-        fill_unknown(self, len(self.path_id), **_OPTIONAL_PATH_COLUMNS)
+        for column in (self.elevation, self.aod_std, self.elevation_std, self.delay_std):
+            if column is None:
+                fill_unknown(self, len(self.path_id), **_OPTIONAL_PATH_COLUMNS)
 
     @classmethod
     def of(
@@ -202,18 +206,20 @@ class Frames:
             if step != 1:
                 raise ValueError("pick frames with a mask, not with a stepped slice")
             stop = max(start, stop)
+            if stop - start == len(self):
+                return self
             rows = slice(self.offsets[start], self.offsets[stop])
             offsets = self.offsets[start : stop + 1] - self.offsets[start]
         else:
             rows = np.repeat(frames, self.path_count)
             offsets = np.concatenate(([0], np.cumsum(self.path_count[frames])))
-        columns = (getattr(self, name)[rows] for name in _PATH_COLUMNS)
+        columns = [column[rows] for column in _path_columns(self)]
         return Frames(self.stamp_ns[frames], offsets, *columns)
 
     def with_paths(self, keep: Bools) -> Frames:
         """The same frames with only the path rows that the mask picks."""
         offsets = np.concatenate(([0], np.cumsum(keep)))[self.offsets]
-        columns = (getattr(self, name)[keep] for name in _PATH_COLUMNS)
+        columns = [column[keep] for column in _path_columns(self)]
         return Frames(self.stamp_ns, offsets, *columns)
 
     @classmethod
@@ -222,5 +228,5 @@ class Frames:
         if len(parts) == 1:
             return parts[0]
         counts = np.concatenate([[0], *(part.path_count for part in parts)])
-        columns = (np.concatenate([getattr(p, name) for p in parts]) for name in _PATH_COLUMNS)
+        columns = map(np.concatenate, zip(*map(_path_columns, parts), strict=True))
         return cls(np.concatenate([part.stamp_ns for part in parts]), np.cumsum(counts), *columns)

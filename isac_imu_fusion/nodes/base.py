@@ -25,7 +25,7 @@ from isac_imu_fusion.launching.middleware import choose_profile
 from isac_imu_fusion.launching.parameter_files import with_mended_files
 from isac_imu_fusion.launching.watchdog import STOP_LIMIT, watched
 
-_SERVICE_PERIOD = 0.02  # s
+_SERVICE_PERIOD = 0.05  # s; one look costs the executor up to 0.5 ms
 
 
 class SteppedNode(Node):  # type: ignore[misc]

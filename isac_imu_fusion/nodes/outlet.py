@@ -49,8 +49,11 @@ def fill(message: Any, values: Mapping[str, Any]) -> Any:
         if kind in (float, int, str, bool):
             setattr(message, name, kind(value))
         elif kind is array.array:
-            packed = np.asarray(value, current.typecode).tobytes()
-            setattr(message, name, array.array(current.typecode, packed))
+            packed = array.array(current.typecode)
+            packed.frombytes(
+                np.ascontiguousarray(value, current.typecode).ravel().view(np.uint8).data
+            )
+            setattr(message, name, packed)
         elif kind is np.ndarray:
             current[:] = value
         elif kind is list:
@@ -79,9 +82,9 @@ class Outlet:
         self.publisher = node.create_publisher(kind, topic, reliable(depth, latched=latched))
         self._message = kind()  # reused: building one costs more than sending it
 
-    def publish(self, values: Mapping[str, Any]) -> None:
-        """Send a message. A field that is left out keeps the value that it last had."""
-        self.publisher.publish(fill(self._message, values))
+    def publish(self, values: Mapping[str, Any] | bytes) -> None:
+        """Send fields, or a serialised message. A field left out keeps the value that it had."""
+        self.publisher.publish(values if isinstance(values, bytes) else fill(self._message, values))
 
     @property
     def heard(self) -> bool:
@@ -100,11 +103,15 @@ class Outlets:
             for topic in topics
         }
 
-    def publish(self, topic: Topic, *messages: Mapping[str, Any]) -> None:
+    def publish(self, topic: Topic, *messages: Mapping[str, Any] | bytes) -> None:
         """Send messages on one of the topics."""
         outlet = self._outlets[topic]
         for values in messages:
             outlet.publish(values)
+
+    def heard(self, topics: Iterable[Topic]) -> set[Topic]:
+        """Those of the topics that have a subscriber."""
+        return {topic for topic in topics if self._outlets[topic].heard}
 
     def offer(self, messages: Iterable[tuple[Topic, Mapping[str, Any]]]) -> None:
         """Send those of the messages whose topics have a subscriber."""

@@ -5,12 +5,16 @@ from __future__ import annotations
 import time
 from typing import Any
 
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import Imu
+
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.records import Frames
 from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.io.messages import sensors as messages
 from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.packed_imu import unpack_imu
 from isac_imu_fusion.nodes.base import SteppedNode
 from isac_imu_fusion.nodes.inbox import Inbox
 from isac_imu_fusion.nodes.mounts import Mounts
@@ -30,7 +34,7 @@ class Sensors:
         self.mounts = Mounts(node, stream, base_frame)
         self.paths = VersionedInbox(node, topics.PATHS, deferred=True)
         self.imu, self._magnetic, self._gnss = (
-            Inbox(node, topic.name, topic.type, deferred=True)
+            Inbox(node, topic.name, topic.type, raw=topic is topics.IMU, deferred=True)
             for topic in (topics.IMU, topics.MAGNETIC, topics.GNSS)
         )
         self.malformed = ""  # what was wrong with the last message that was skipped
@@ -47,16 +51,26 @@ class Sensors:
         # The radio goes first, so that the other sensors are at least as fresh.
         batches = self.paths.take_timed()
         imu = self.imu.take_timed()
-        if imu:
-            self._stream.add_imu(messages.decode_imu(*self._unzip(imu)))
+        imu_frame = self._add_imu(*self._unzip(imu)) if imu else None
         if magnetic := self._magnetic.take_timed():
             self._stream.add_magnetic(messages.decode_magnetic(*self._unzip(magnetic)))
         if gnss := self._gnss.take_timed():
             self._stream.add_gnss(messages.decode_gnss(*self._unzip(gnss)))
-        self.mounts.follow(_frame_of(imu), _frame_of(batches))
+        self.mounts.follow(imu_frame, batches[-1][0].header.frame_id if batches else None)
         if batches:
             self._add_batches(batches)
         return bool(batches or imu)
+
+    def _add_imu(self, serialised: list[bytes], arrival_ns: list[int] | None) -> str:
+        """Pass the samples on, and give the frame that the last one names."""
+        if unpacked := unpack_imu(serialised, arrival_ns):
+            samples, frame_id = unpacked
+        else:
+            readings = [deserialize_message(message, Imu) for message in serialised]
+            samples = messages.decode_imu(readings, arrival_ns)
+            frame_id = readings[-1].header.frame_id
+        self._stream.add_imu(samples)
+        return frame_id
 
     def _unzip(self, timed: list[tuple[Any, int]]) -> tuple[list[Any], list[int] | None]:
         arrivals = [arrival_ns for _, arrival_ns in timed] if self._by_arrival else None
@@ -81,7 +95,3 @@ class Sensors:
                 self.newest_frame_ns = int(frames.stamp_ns[-1])
             # Even a skipped message's number is passed on, or it would count as lost too.
             self._stream.add_frames(frames, message.sequence)
-
-
-def _frame_of(timed: list[tuple[Any, int]]) -> str | None:
-    return timed[-1][0].header.frame_id if timed else None

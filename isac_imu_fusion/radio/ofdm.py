@@ -32,12 +32,18 @@ def subcarrier_frequencies(count: int, spacing: float) -> Floats:
 
 
 def estimate_channel(received: Samples, pilots: Samples) -> Samples:
-    """The channel on all subcarriers, from what arrived on the even ones ([frame, pilot])."""
-    on_pilots = received / pilots
+    """The channel on all subcarriers, from what arrived on the even ones ([frame, pilot]).
+
+    All pilots have one size s, so that received / pilots is received conj(pilots) / s^2.
+    """
+    on_pilots = received * pilots.conj()
+    on_pilots *= 1.0 / abs(complex(pilots.flat[0])) ** 2
+    between = np.empty_like(on_pilots)
+    np.add(on_pilots[:, :-1], on_pilots[:, 1:], out=between[:, :-1])
+    between[:, -1] = 3.0 * on_pilots[:, -1] - on_pilots[:, -2]
+    between *= 0.5
     channel = np.empty((len(received), 2 * received.shape[1]), np.complex64)
-    channel[:, ::2] = on_pilots
-    channel[:, 1:-1:2] = 0.5 * (on_pilots[:, :-1] + on_pilots[:, 1:])
-    channel[:, -1] = 1.5 * on_pilots[:, -1] - 0.5 * on_pilots[:, -2]
+    channel[:, ::2], channel[:, 1::2] = on_pilots, between
     return channel
 
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Complexes, Floats
+from isac_imu_fusion.core.arrays import Bools, Complexes, Floats
 from isac_imu_fusion.core.attitudes import body_rates, orientations, to_body, to_parent
 from isac_imu_fusion.core.units import GRAVITY
 from isac_imu_fusion.simulation.gaits import Gait, Vehicle
@@ -28,6 +28,9 @@ class BodyMotion:
     acceleration: Floats
     rpy: Floats
     rates: Floats  # rad/s about the body's axes
+
+    def __getitem__(self, rows: Bools | slice) -> BodyMotion:
+        return BodyMotion(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     @cached_property
     def orientation(self) -> Floats:

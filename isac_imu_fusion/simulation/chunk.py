@@ -13,7 +13,7 @@ from isac_imu_fusion.core.truth import Truth
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """What the sensors gave over some time, and the truth at each frame. Any part may be empty."""
+    """What the sensors gave over some time, and its frames' truth. Any part may be empty."""
 
     frames: Frames
     imu: ImuSamples

@@ -57,6 +57,8 @@ class PathRadio:
         times = elapsed_ns / NS_PER_S
         direction = paths.direction @ (orientation @ self._boresight)
         reported = paths.reported & self._reports.due(elapsed_ns)[:, None]
+        aod = self._measured_aod(times, direction, paths.column)
+        elevation = self._measured_elevation(times, direction, paths.column)
         rays = Rays(
             self._start_ns + elapsed_ns,
             tx_leg=paths.tx_leg,
@@ -64,28 +66,28 @@ class PathRadio:
             visible=paths.visible,
             amplitude=paths.amplitude,
             fading=paths.fading,
-            aod=np.where(reported, self._measured_aod(times, direction), np.nan),
+            aod=np.where(reported, aod, np.nan),
             clock_phase=self._clock_phase(times),
-            elevation=np.where(reported, self._measured_elevation(times, direction), np.nan),
+            elevation=np.where(reported, elevation, np.nan),
             direction=direction,
             reflection_phase=paths.reflection_phase,
             specular=paths.specular,
         )
-        return rays, self._frames(rays, paths.path_id, paths.reported)
+        return rays, self._frames(rays, paths)
 
-    def _measured_aod(self, times: Floats, direction: Floats) -> Floats:
+    def _measured_aod(self, times: Floats, direction: Floats, column: Ints) -> Floats:
         azimuth = np.arctan2(direction[..., 1], direction[..., 0])
-        noise = self._scenario.aod_std * self._aod.sample(times)
+        noise = self._scenario.aod_std * self._aod.sample(times, column)
         if self._scenario.aod_reference == "los":
             azimuth = azimuth - azimuth[:, :1]
             noise[:, 0] = 0.0  # the LoS is its own reference
         return wrap(self._rounded(wrap(azimuth + noise)))
 
-    def _measured_elevation(self, times: Floats, direction: Floats) -> Floats | float:
+    def _measured_elevation(self, times: Floats, direction: Floats, column: Ints) -> Floats | float:
         if not self._scenario.elevations:
             return np.nan
         elevation = np.arcsin(np.clip(direction[..., 2], -1.0, 1.0))
-        elevation += self._scenario.elevation_sigma * self._elevation.sample(times)
+        elevation += self._scenario.elevation_sigma * self._elevation.sample(times, column)
         return np.clip(self._rounded(elevation), -np.pi / 2, np.pi / 2)
 
     def _rounded(self, angles: Floats) -> Floats:
@@ -98,7 +100,8 @@ class PathRadio:
             offset = self._clock.uniform(0.0, TAU, len(times))
         return wrap(TAU * self._scenario.cfo * times + offset)
 
-    def _frames(self, rays: Rays, ids: Ints, seen: Bools) -> Frames:
+    def _frames(self, rays: Rays, paths: Propagation) -> Frames:
+        seen = paths.reported
         scenario, amplitude = self._scenario, rays.amplitude[seen]
         noise = self._phase_noise.standard_normal(seen.shape)[seen]
         phase = rays.phase(self._wavelength)[seen] + noise * scenario.los_phase_std / amplitude
@@ -108,8 +111,8 @@ class PathRadio:
         return Frames.of(
             rays.stamp_ns,
             seen.sum(axis=1),
-            path_id=ids[seen],
-            kind=np.broadcast_to(self._kinds, seen.shape)[seen],
+            path_id=paths.path_id[seen],
+            kind=np.broadcast_to(self._kinds[paths.column], seen.shape)[seen],
             phase=wrap(phase),
             aod=rays.aod[seen],
             amplitude=amplitude,

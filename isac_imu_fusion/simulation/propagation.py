@@ -15,6 +15,7 @@ from isac_imu_fusion.simulation.body import Body
 class Propagation:
     """The true paths of some frames. Arrays are [frame, path], and the LoS comes first."""
 
+    column: Ints  # [path], among the world's paths; one that is dark throughout may be left out
     path_id: Ints
     direction: Floats  # [frame, path, 3]: unit vectors of departure, in the map frame
     tx_leg: Floats  # m, from the antenna to the reflector, or to the RX for the LoS
@@ -50,8 +51,10 @@ class World(Protocol):
     def body(self) -> Body:
         """The transmitter, to be followed from time 0."""
 
-    def trace(self, times: Floats, antenna: Floats) -> tuple[Propagation, Reflectors]:
-        """The next frames, given the antenna's [frame, 3] position."""
+    def trace(
+        self, times: Floats, antenna: Floats, noted: Bools | slice
+    ) -> tuple[Propagation, Reflectors]:
+        """The next frames, given the antenna's [frame, 3] position; reflectors of the `noted`."""
 
 
 def norm(vectors: Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Bools, Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.simulation.number_table import read_columns, read_text
 
@@ -33,6 +33,27 @@ class RayTable:
     geometry: Any  # a spline of time: [ray, (length, azimuth, elevation, target's Doppler)]
     gain: Any  # a piecewise linear function of time: [ray], complex, without the length's phase
     duration: float
+
+    def lit_rays(self, times: Floats) -> tuple[Ints, Floats, Complexes]:
+        """The LoS and the rays that have a gain about these rising times.
+
+        Gives their indices, their geometry as [time, quantity, ray], and their gains.
+        """
+        knots = self.gain.x
+        piece = knots[1:-1].searchsorted(times, "right")
+        pieces = np.unique(piece)
+        lit = self.gain.c[:, pieces].any(axis=(0, 1))
+        lit[0] = True
+        rays = np.flatnonzero(lit)
+        powers = np.vander(times - knots[piece], 4)
+        geometry = np.empty((len(times), len(_GEOMETRY) * len(rays)))
+        gain = np.empty((len(times), len(rays)), np.complex128)
+        for index in pieces:  # as matrix products, several times faster than the splines' own call
+            rows = slice(*piece.searchsorted((index, index + 1)))
+            cubic = self.geometry.c[:, index, rays].transpose(0, 2, 1).reshape(4, -1)
+            geometry[rows] = powers[rows] @ cubic
+            gain[rows] = powers[rows, 2:] @ self.gain.c[:, index, rays]
+        return rays, geometry.reshape(len(times), len(_GEOMETRY), len(rays)), gain
 
 
 def read_ray_table(folder: Path) -> RayTable:
@@ -121,7 +142,7 @@ def _on_one_grid(path: Path, rays: list[Floats]) -> tuple[Any, Any]:
 
     Outside its rows a ray has no gain, and its geometry goes on in a straight line.
     """
-    from scipy.interpolate import CubicHermiteSpline, CubicSpline, make_interp_spline
+    from scipy.interpolate import CubicHermiteSpline, CubicSpline, PPoly
 
     grid = np.unique(np.concatenate([ray[:, 0] for ray in rays]))
     if len(rays) > _MOST_RAYS or len(grid) * len(rays) > _MOST_CELLS:
@@ -138,4 +159,5 @@ def _on_one_grid(path: Path, rays: list[Floats]) -> tuple[Any, Any]:
         slopes[:, column] = spline(inside, 1)
         values[:, column] = spline(inside) + slopes[:, column] * (grid - inside)[:, None]
         gain[:, column] = np.interp(grid, times, ray[:, 3] + 1j * ray[:, 4], left=0.0, right=0.0)
-    return CubicHermiteSpline(grid, values, slopes), make_interp_spline(grid, gain, k=1)
+    lines = np.stack((np.diff(gain, axis=0) / np.diff(grid)[:, None], gain[:-1]))
+    return CubicHermiteSpline(grid, values, slopes), PPoly(lines, grid)

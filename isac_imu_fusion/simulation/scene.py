@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.core.units import SPEED_OF_LIGHT
 from isac_imu_fusion.simulation.body import Body, CarriedBody, level
@@ -42,7 +42,9 @@ class Scene:
     def body(self) -> Body:
         return CarriedBody(self._layout.tx, self._layout.gait)
 
-    def trace(self, times: Floats, antenna: Floats) -> tuple[Propagation, Reflectors]:
+    def trace(
+        self, times: Floats, antenna: Floats, noted: Bools | slice
+    ) -> tuple[Propagation, Reflectors]:
         layout, first, mirror = self._layout, self._first_scatterer, self._first_mirror
         shape = (len(times), len(self.kinds))
         spells = np.zeros(shape, np.int64)  # mirrors stay in their first
@@ -67,6 +69,7 @@ class Scene:
         amplitude = self._scenario.reflection * tx_leg[:, :1] / (tx_leg + rx_leg)
         amplitude[:, :mirror] = layout.amplitudes * fading[:, :mirror]
         paths = Propagation(
+            np.arange(shape[1]),
             ids,
             direction=outward / tx_leg[..., None],
             tx_leg=tx_leg,
@@ -78,17 +81,19 @@ class Scene:
             visible=visible,
             reported=visible,
         )
+        ids, points, velocities = ids[noted], points[noted], velocities[noted]
         targets, images = points[:, 1:first], np.full_like(points, np.nan)
         images[:, mirror:] = layout.images
+        approach = doppler(targets, velocities, antenna[noted, None], self.rx)
         return paths, Reflectors(
             target_id=ids[:, 1:first],
             target_position=targets,
             target_velocity=velocities,
-            doppler=doppler(targets, velocities, antenna[:, None], self.rx) / self._wavelength,
+            doppler=approach / self._wavelength,
             scatterer_id=ids[:, first:],
             scatterer_position=points[:, first:],
             scatterer_image=images[:, first:],
-            scatterer_visible=visible[:, first:],
+            scatterer_visible=visible[noted, first:],
         )
 
     def _identities(self, spells: Ints) -> tuple[Ints, Floats]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +21,7 @@ from isac_imu_fusion.simulation.inertial import BOOT_NS, SimulatedImu, boot_read
 from isac_imu_fusion.simulation.layout import draw_layout
 from isac_imu_fusion.simulation.matching_settings import matching_settings
 from isac_imu_fusion.simulation.noise import random_stream
-from isac_imu_fusion.simulation.path_radio import PathRadio
+from isac_imu_fusion.simulation.path_radio import PathRadio, Schedule
 from isac_imu_fusion.simulation.propagation import World
 from isac_imu_fusion.simulation.ray_table import read_ray_table
 from isac_imu_fusion.simulation.rays import Rays
@@ -33,15 +34,20 @@ from isac_imu_fusion.simulation.true_state import true_state
 __all__ = ["Chunk", "Simulator"]
 
 # Data is made a block ahead and handed out in slices, so that short steps are cheap and the
-# result does not depend on them. A block of channel estimates must not hold up a live node.
-_BLOCK_NS = {"phases": 100_000_000, "waveform": 20_000_000}
+# result does not depend on them. Channel estimates are made in shorter pieces, since a whole block
+# of them would hold up a live node.
+_BLOCK_NS, _PIECE_NS = 100_000_000, 20_000_000
 _NEVER_NS = 2**62
 
 
 class Simulator:
-    """One run. The first frame is at `start_ns`; the other sensors begin a boot interval before."""
+    """One run. The first frame is at `start_ns`; the other sensors begin a boot interval before.
 
-    def __init__(self, scenario: Scenario, start_ns: int = 0) -> None:
+    The truth is that of every frame or, with a `truth_period`, of the first in each such period.
+    """
+
+    def __init__(self, scenario: Scenario, start_ns: int = 0, truth_period: float = 0.0) -> None:
+        self._truth_rows = Schedule(truth_period) if truth_period else None
         self.start_ns = start_ns
         self.duration = scenario.duration or math.inf  # s; a recording or table may cut it short
         self._world: World
@@ -83,12 +89,19 @@ class Simulator:
         # These count from the first frame.
         self._end_ns = to_ns(self.duration) if math.isfinite(self.duration) else _NEVER_NS
         self._elapsed_ns = self._block_end_ns = -BOOT_NS
+        self._made_ns = -BOOT_NS  # the block's end; pieces of it may yet lack their channel
+        self._pieces: deque[tuple[int, Chunk, Rays]] = deque()
         self._block = self._next_block()
 
     @property
     def now_ns(self) -> int:
         """The stamp before which everything has been handed out."""
         return self.start_ns + self._elapsed_ns
+
+    @property
+    def prepared_ns(self) -> int:
+        """The stamp up to which the data is ready to be handed out."""
+        return self.start_ns + min(self._block_end_ns, self._end_ns)
 
     @property
     def finished(self) -> bool:
@@ -128,7 +141,7 @@ class Simulator:
         if after.visibility != before.visibility:
             if not isinstance(self._world, Scene):
                 raise SettingsError("visibility cannot change a ray table")
-            time = self._block_end_ns / NS_PER_S
+            time = self._made_ns / NS_PER_S
             self._world.visibility.set_scatterer_share(time, after.visibility)
         if after.gyro_sigma != before.gyro_sigma:
             self._imu.gyro_sigma = after.gyro_sigma
@@ -144,29 +157,46 @@ class Simulator:
         return matching_settings(self.scenario, self._world, densities, with_initial=with_initial)
 
     def _next_block(self) -> Chunk:
-        begin_ns = self._block_end_ns
+        if not self._pieces:
+            begin_ns = self._made_ns
+            block, rays = self._make_block()
+            if self._radio is None or begin_ns < 0:
+                self._pieces.append((self._made_ns, block, rays))
+            else:
+                for end_ns in range(begin_ns + _PIECE_NS, self._made_ns + 1, _PIECE_NS):
+                    span = self.start_ns + end_ns - _PIECE_NS, self.start_ns + end_ns
+                    rows = slice(*rays.stamp_ns.searchsorted(span))
+                    self._pieces.append((end_ns, block.between(*span), rays[rows]))
+        self._block_end_ns, piece, rays = self._pieces.popleft()
+        return replace(piece, channel=self._channel(rays))
+
+    def _make_block(self) -> tuple[Chunk, Rays]:
+        begin_ns = self._made_ns
         booting = begin_ns < 0
-        self._block_end_ns = end_ns = 0 if booting else begin_ns + _BLOCK_NS[self.scenario.radio]
+        self._made_ns = end_ns = 0 if booting else begin_ns + _BLOCK_NS
         imu = self._imu.samples(begin_ns, end_ns)
         frame_ns = self._frame_times(max(begin_ns, 0), end_ns)
         times = frame_ns / NS_PER_S
         tx = self._tx.follow(times)
         antenna = tx.position_of(np.array(self.scenario.antenna_xyz))
-        paths, reflectors = self._world.trace(times, antenna)
+        stamp_ns = self.start_ns + frame_ns
+        noted = self._truth_rows.due(stamp_ns) if self._truth_rows else slice(None)
+        paths, reflectors = self._world.trace(times, antenna, noted)
         rays, frames = self._path_radio.measure(frame_ns, paths, tx.orientation)
-        biases, rx = self._imu.biases(frame_ns), self._world.rx
-        truth = true_state(self.scenario, rays.stamp_ns, tx, biases, rx, paths, reflectors)
+        biases, rx = self._imu.biases(frame_ns[noted]), self._world.rx
+        los = paths.direction[noted, 0], paths.reported[noted, 0]
+        truth = true_state(self.scenario, stamp_ns[noted], tx[noted], biases, rx, *los, reflectors)
         readings = slice(None if booting else 0)
         magnetic, gnss = self._magnetic[readings], self._gnss[readings]
-        return Chunk(frames, imu, magnetic, gnss, truth, self._channel(frame_ns, rays))
+        return Chunk(frames, imu, magnetic, gnss, truth), rays
 
-    def _channel(self, frame_ns: Ints, rays: Rays) -> ChannelFrames | None:
+    def _channel(self, rays: Rays) -> ChannelFrames | None:
         if self._radio is None:
             return None
         if self._sounder is None:
             return self._radio.estimate(rays)
         unreported = replace(rays, aod=np.full(rays.aod.shape, np.nan))
-        soundings = self._sounder.sound(frame_ns, rays)
+        soundings = self._sounder.sound(rays.stamp_ns - self.start_ns, rays)
         return replace(self._radio.estimate(unreported), soundings=soundings)
 
     def _frame_times(self, begin_ns: int, end_ns: int) -> Ints:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from isac_imu_fusion.core.angles import wrap
-from isac_imu_fusion.core.arrays import Bools, Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Bytes, Floats, Ints
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.core.units import SPEED_OF_LIGHT
 from isac_imu_fusion.radio.dmrs import SUBCARRIERS_PER_BLOCK
@@ -17,6 +18,7 @@ from isac_imu_fusion.simulation.ray_table import RayTable, unit_vectors
 from isac_imu_fusion.simulation.scenario import Scenario
 
 _SHORTEST_DETOUR = 1e-6  # m
+_BEAM_SEARCH = 0.02  # s
 
 
 class TracedBody:
@@ -57,17 +59,20 @@ class TracedScene:
     def body(self) -> Body:
         return TracedBody(self._table)
 
-    def trace(self, times: Floats, antenna: Floats) -> tuple[Propagation, Reflectors]:
-        table = self._table
-        length, azimuth, elevation, doppler = np.moveaxis(table.geometry(times), -1, 0)
-        gain, direction = table.gain(times) / self._free_los, unit_vectors(azimuth, elevation)
-        amplitude = np.abs(gain)
+    def trace(
+        self, times: Floats, antenna: Floats, noted: Bools | slice
+    ) -> tuple[Propagation, Reflectors]:
+        lit, geometry, gain = self._table.lit_rays(times)
+        length, azimuth, elevation, _ = geometry.swapaxes(0, 1)
+        direction = unit_vectors(azimuth, elevation)
+        amplitude = np.abs(gain) / self._free_los
         blocked_from, blocked_until = self._scenario.los_blockage
         amplitude[:, 0] *= (times < blocked_from) | (times >= blocked_until)
         tx_leg = _single_bounce_leg(self.rx - antenna, direction, length)
         tx_leg[:, 0] = length[:, 0]
         paths = Propagation(
-            np.broadcast_to(table.ray_id, length.shape),
+            lit,
+            np.broadcast_to(self._table.ray_id[lit], length.shape),
             direction=direction,
             tx_leg=tx_leg,
             rx_leg=length - tx_leg,
@@ -76,47 +81,55 @@ class TracedScene:
             reflection_phase=np.angle(gain),
             specular=np.ones(length.shape, np.bool_),
             visible=amplitude > 0.0,
-            reported=self._reported(amplitude, length, azimuth),
+            reported=self._reported(times, self.kinds[lit], amplitude, length, azimuth),
         )
-        return paths, self._reflectors(times, antenna, paths, doppler)
+        return paths, self._reflectors(times[noted], antenna[noted], paths, noted)
 
-    def _reported(self, amplitude: Floats, length: Floats, azimuth: Floats) -> Bools:
+    def _reported(
+        self, times: Floats, kinds: Bytes, amplitude: Floats, length: Floats, azimuth: Floats
+    ) -> Bools:
         scenario = self._scenario
         reported: Bools = amplitude > 10.0 ** (scenario.ray_floor / 20.0)
         if scenario.radio == "phases":
             for rays, count in (
-                (self._statics, scenario.static_rays),
-                (self._targets, scenario.target_rays),
+                (kinds == PathKind.STATIC, scenario.static_rays),
+                (kinds == PathKind.TARGET, scenario.target_rays),
             ):
                 reported[:, rays] &= _ranks(amplitude[:, rays]) < count
-        elif len(amplitude):
-            # Rays move little within one call, so its first frame decides for all.
-            lengths, angles = (values[0][:, None] - values[0] for values in (length, azimuth))
+            return reported
+        # Rays move little within one period of beam search, so its first frame decides for all.
+        firsts = np.flatnonzero(np.diff(np.floor(times / _BEAM_SEARCH + 1e-9), prepend=-1.0))
+        for first, end in pairwise((*firsts, len(times))):
+            lengths, angles = (x[first, :, None] - x[first] for x in (length, azimuth))
             near = (np.abs(lengths) < self._half_bin) & (np.abs(wrap(angles)) < scenario.beam_width)
-            strength = amplitude.mean(axis=0)
-            reported &= ~(near & (strength[:, None] < strength)).any(axis=1)
+            strength = amplitude[first:end].mean(axis=0)
+            reported[first:end] &= ~(near & (strength[:, None] < strength)).any(axis=1)
         return reported
 
     def _reflectors(
-        self, times: Floats, antenna: Floats, paths: Propagation, doppler: Floats
+        self, times: Floats, antenna: Floats, paths: Propagation, noted: Bools | slice
     ) -> Reflectors:
-        statics, strength = self._statics, paths.amplitude[:, self._targets]
+        length, azimuth, elevation, doppler = np.moveaxis(self._table.geometry(times), -1, 0)
+        amplitude, reported = np.zeros(length.shape), np.zeros(length.shape, np.bool_)
+        amplitude[:, paths.column] = paths.amplitude[noted]
+        reported[:, paths.column] = paths.reported[noted]
+        statics, strength = self._statics, amplitude[:, self._targets]
         strongest = self._targets[np.argsort(-strength, axis=1, kind="stable")[:, :1]]
         place, velocity = (
             self._table.trajectory(times, order)[:, None, 4:][:, : strongest.shape[1]]
             for order in range(2)
         )
-        origin, direction = antenna[:, None], paths.direction[:, statics]
-        tx_leg, rx_leg = paths.tx_leg[:, statics, None], paths.rx_leg[:, statics, None]
+        direction = unit_vectors(azimuth[:, statics], elevation[:, statics])
+        tx_leg = _single_bounce_leg(self.rx - antenna, direction, length[:, statics])
         return Reflectors(
             target_id=self._table.ray_id[strongest],
             target_position=place,
             target_velocity=velocity,
             doppler=np.take_along_axis(doppler, strongest, axis=1),
-            scatterer_id=paths.path_id[:, statics],
-            scatterer_position=origin + tx_leg * direction,
-            scatterer_image=origin + (tx_leg + rx_leg) * direction,
-            scatterer_visible=paths.reported[:, statics],
+            scatterer_id=np.broadcast_to(self._table.ray_id[statics], tx_leg.shape),
+            scatterer_position=antenna[:, None] + tx_leg[..., None] * direction,
+            scatterer_image=antenna[:, None] + length[:, statics, None] * direction,
+            scatterer_visible=reported[:, statics],
         )
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from isac_imu_fusion.core.angles import wrap
-from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.core.attitudes import to_body
 from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.simulation.body import BodyMotion
-from isac_imu_fusion.simulation.propagation import Propagation, Reflectors
+from isac_imu_fusion.simulation.propagation import Reflectors
 from isac_imu_fusion.simulation.scenario import Scenario
 
 
@@ -19,16 +19,17 @@ def true_state(
     tx: BodyMotion,
     biases: Floats,
     rx: Floats,
-    paths: Propagation,
+    los: Floats,
+    los_visible: Bools,
     reflectors: Reflectors,
 ) -> Truth:
-    """`biases` is [frame, 6]: the gyro's and then the accelerometer's."""
+    """`biases` is [frame, 6]: the gyro's and then the accelerometer's. `los` is a direction."""
 
     def constant(vector: Floats | tuple[float, ...]) -> Floats:
         return np.tile(vector, (len(stamp_ns), 1))
 
     speed, course = tx.speed_and_course_of(np.array(scenario.antenna_xyz))
-    own_velocity, los = to_body(tx.orientation, tx.velocity), paths.direction[:, 0]
+    own_velocity = to_body(tx.orientation, tx.velocity)
     return Truth(
         stamp_ns,
         tx_position=tx.position[:, :2],
@@ -53,7 +54,7 @@ def true_state(
         imu_time_offset=np.full(len(stamp_ns), 0.0 - scenario.imu_delay),
         rx_position=constant(rx[:2]),
         rx_height=np.full(len(stamp_ns), rx[2]),
-        los_visible=paths.reported[:, 0],
+        los_visible=los_visible,
         target_id=reflectors.target_id,
         target_position=reflectors.target_position[..., :2],
         target_height=reflectors.target_position[..., 2],

@@ -17,6 +17,7 @@ from isac_imu_fusion.core.scene_estimate import Calibration, PathPoints, SceneEs
 from isac_imu_fusion.io.messages import sensors as messages
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.odometry import Odometer
+from isac_imu_fusion.io.messages.packed_imu import pack_imu, unpack_imu
 from isac_imu_fusion.io.messages.poses import Placement, decode_pose, encode_pose
 from isac_imu_fusion.io.messages.results import (
     Decimator,
@@ -51,6 +52,23 @@ def test_what_the_nodes_import_loads_no_heavy_library():
         "import sys; print(*{'rosbags', 'pandas', 'scipy', 'numba', 'rclpy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+@pytest.mark.parametrize("frame_id", ["", "imu", "tx1/imu", "imu_link", "capteur_à"])
+def test_packed_imu_messages_are_those_of_the_middleware(frame_id):
+    serialization = pytest.importorskip("rclpy.serialization")
+    from isac_imu_fusion.nodes.outlet import fill, message_class
+
+    kind, imu = message_class(topics.IMU.type), some_imu()[:3]
+    imu.gyro_variance[:], imu.accel_variance[:] = (1.0, 2.0, 3.0), (-1.0, 5.0, 6.0)
+    built = [fill(kind(), fields) for fields in messages.encode_imu(imu, frame_id)]
+    assert [serialization.deserialize_message(m, kind) for m in pack_imu(imu, frame_id)] == built
+    serialised = [serialization.serialize_message(message) for message in built]
+    samples, named = unpack_imu(serialised)
+    assert_same(samples, imu)
+    assert named == frame_id
+    assert unpack_imu([b"\0\0" + serialised[0][2:]]) is None  # big-endian
+    assert unpack_imu([serialised[0][:-8]]) is None
 
 
 def test_sensor_records_come_back():

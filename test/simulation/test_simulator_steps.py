@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_equal
 
 from isac_imu_fusion.core.errors import SettingsError
-from isac_imu_fusion.simulation.scenario import Scenario
+from isac_imu_fusion.simulation.scenario import Scenario, load_scenario
 from isac_imu_fusion.simulation.simulator import Chunk, Simulator
 
 UNIX_NS = 1_800_000_000_123_456_789
@@ -110,3 +110,13 @@ def test_settings_give_a_fix_or_the_bearing_to_make_one():
     assert given.initial.heading == pytest.approx(-np.pi / 4, abs=0.03)
     assert (booted.initial.given, booted.boot.rx_bearing) == (False, 1.0)
     assert (booted.radio.aod_reference, booted.radio.aod_std) == ("body", 0.2)
+
+
+def test_a_truth_period_keeps_the_first_frame_of_each_and_changes_nothing_else():
+    scenario = load_scenario("street", {"duration": 0.15, "radio": "waveform"})
+    full, sparse = (Simulator(scenario, 2_003_000_000, period).step(2.0) for period in (0.0, 0.01))
+    stamps = sparse.truth.stamp_ns
+    assert stamps.tolist() == [2_003_000_000, *range(2_010_000_000, 2_153_000_000, 10_000_000)]
+    for name, column in vars(full.truth[np.isin(full.truth.stamp_ns, stamps)]).items():
+        np.testing.assert_allclose(getattr(sparse.truth, name), column, err_msg=name)
+    np.testing.assert_equal(sparse.channel.channel, full.channel.channel)
