@@ -21,6 +21,9 @@ PHASE, PHASE_STD, AMPLITUDE = 1, 2, 3
 AZIMUTH_REPORT, AZIMUTH_STD, ELEVATION_REPORT, ELEVATION_STD = 4, 5, 6, 7
 DELAY, DELAY_STD = 8, 9
 UNRESOLVED = 10
+_WIDTH = 11
+
+_LOS, _UNRESOLVED_FLAG = np.uint8(PathKind.LOS), np.uint8(PathFlag.UNRESOLVED)
 
 
 class Reports(NamedTuple):
@@ -31,49 +34,56 @@ class Reports(NamedTuple):
     rows: Floats
 
 
-class Waiting(NamedTuple):
-    """Frames as reports. Frame `k` owns the rows from `offsets[k]` to `offsets[k + 1]`."""
+class Waiting:
+    """The frames that are in no update yet. They become reports only once a block is complete."""
 
-    stamp_ns: Ints
-    offsets: Ints
-    reports: Reports
+    def __init__(self, origin_ns: int) -> None:
+        self.count = 0
+        self._origin_ns = origin_ns
+        self._fresh: list[Frames] = []
+        self._stamp_ns: Ints = np.zeros(0, np.int64)
+        self._offsets: Ints = np.zeros(1, np.int64)  # frame k's rows start at offsets[k]
+        self._reports = Reports(np.zeros(0, np.int64), np.zeros(0, np.uint8), np.zeros((0, _WIDTH)))
 
-    @classmethod
-    def of(cls, frames: Frames, origin_ns: int, earlier: Waiting | None) -> Waiting:
-        """The earlier frames and then these, with times from `origin_ns`."""
-        columns = (
-            ((frames.stamp_ns - origin_ns) * 1e-9).repeat(frames.path_count),
+    def add(self, frames: Frames) -> None:
+        """Append later frames."""
+        self._fresh.append(frames)
+        self.count += len(frames.stamp_ns)
+
+    def stamps(self) -> Ints:
+        """Of all the frames, which `reports_of` and `drop` then know too."""
+        if not self._fresh:
+            return self._stamp_ns
+        frames, self._fresh = Frames.concatenate(self._fresh), []
+        (ids, labels, earlier), first = self._reports, len(self._reports.ids)
+        rows = np.empty((first + len(frames.path_id), _WIDTH))
+        rows[:first] = earlier
+        rows[first:].T[:] = (
+            ((frames.stamp_ns - self._origin_ns) * 1e-9).repeat(frames.path_count),
             *(frames.phase, frames.phase_std, frames.amplitude),
             *(frames.aod, frames.aod_std, frames.elevation, frames.elevation_std),
             *(frames.delay, frames.delay_std),
-            frames.flags & np.uint8(PathFlag.UNRESOLVED),
+            frames.flags & _UNRESOLVED_FLAG,
         )
-        ids = np.where(frames.kind == PathKind.LOS.value, LOS_ID, frames.path_id)
-        rows = np.array(columns, np.float64).T
-        if earlier is None or not len(earlier.stamp_ns):
-            return cls(frames.stamp_ns, frames.offsets, Reports(ids, frames.kind, rows.copy()))
-        before = earlier.reports
-        return cls(
-            np.concatenate((earlier.stamp_ns, frames.stamp_ns)),
-            np.concatenate((earlier.offsets[:-1], frames.offsets + len(before.ids))),
-            Reports(
-                np.concatenate((before.ids, ids)),
-                np.concatenate((before.labels, frames.kind)),
-                np.ascontiguousarray(np.concatenate((before.rows, rows))),
-            ),
+        new_ids = np.where(frames.kind == _LOS, LOS_ID, frames.path_id)
+        self._reports = Reports(
+            np.concatenate((ids, new_ids)), np.concatenate((labels, frames.kind)), rows
         )
+        self._offsets = np.concatenate((self._offsets[:-1], frames.offsets + first))
+        self._stamp_ns = np.concatenate((self._stamp_ns, frames.stamp_ns))
+        return self._stamp_ns
 
     def reports_of(self, first: int, stop: int) -> Reports:
         """The reports of a run of the frames."""
-        rows, (ids, labels, values) = slice(self.offsets[first], self.offsets[stop]), self.reports
+        rows = slice(self._offsets.item(first), self._offsets.item(stop))
+        ids, labels, values = self._reports
         return Reports(ids[rows], labels[rows], values[rows])
 
-    def after(self, count: int) -> Waiting:
-        """All but the first so many frames."""
-        if not count:
-            return self
-        reports = self.reports_of(count, len(self.stamp_ns))
-        return Waiting(self.stamp_ns[count:], self.offsets[count:] - self.offsets[count], reports)
+    def drop(self, count: int) -> None:
+        """Forget the first so many frames."""
+        self._reports = self.reports_of(count, len(self._stamp_ns))
+        self._offsets = self._offsets[count:] - self._offsets[count]
+        self._stamp_ns, self.count = self._stamp_ns[count:], self.count - count
 
 
 class Span(NamedTuple):
@@ -86,17 +96,22 @@ class Span(NamedTuple):
     known_from: int  # the first frame at which the step is known to be over
 
 
-def cut_blocks(stamp_ns: Ints, origin_ns: int, start_ns: int, longest_ns: int) -> list[Span]:
-    """The complete blocks among frames from `start_ns` on, in a run that began at `origin_ns`.
+def earliest_end(origin_ns: int, start_ns: int, longest_ns: int) -> int:
+    """No block is complete without a frame as late as this.
 
     A run's first blocks are short, so that its first estimate comes early.
     """
+    length_ns = min(max(start_ns - origin_ns, tuning.FIRST_STEP_NS), longest_ns)
+    return start_ns + length_ns - length_ns // 100  # rounded stamps should not cost one more frame
+
+
+def cut_blocks(stamp_ns: Ints, origin_ns: int, start_ns: int, longest_ns: int) -> list[Span]:
+    """The complete blocks among frames from `start_ns` on, in a run that began at `origin_ns`."""
     blocks: list[Span] = []
     first, count = 0, len(stamp_ns)
     while first < count:
-        length_ns = min(max(start_ns - origin_ns, tuning.FIRST_STEP_NS), longest_ns)
-        length_ns -= length_ns // 100  # rounded stamps should not cost a block one more frame
-        full = max(int(stamp_ns.searchsorted(start_ns + length_ns)), first + tuning.MIN_FRAMES - 1)
+        due_ns = earliest_end(origin_ns, start_ns, longest_ns)
+        full = max(int(stamp_ns.searchsorted(due_ns)), first + tuning.MIN_FRAMES - 1)
         last = min(full, max(int(stamp_ns.searchsorted(start_ns + tuning.MAX_STEP_NS)), first))
         if last >= count:
             break

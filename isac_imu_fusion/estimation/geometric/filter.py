@@ -20,6 +20,7 @@ from isac_imu_fusion.estimation.geometric.blocks import (
     Span,
     Waiting,
     cut_blocks,
+    earliest_end,
     frame_period,
     mean_report,
 )
@@ -61,19 +62,20 @@ class GeometricFilter:
         if not len(frames):
             return self._readout.take()
         with np.errstate(all="ignore"):  # a failure shows in the state, and restarts the filter
-            if self._waiting is None:
-                self._begin(int(frames.stamp_ns[0]))
+            waiting = self._waiting or self._begin(frames.stamp_ns.item(0))
+            waiting.add(frames)
             self._readout.expect(frames)
-            waiting = Waiting.of(frames, self._origin_ns, self._waiting)
-            spans = cut_blocks(waiting.stamp_ns, self._origin_ns, self._time_ns, self._block_ns)
-            for span in spans:
-                # A frame is served from the last update that needed no later frame.
-                self._serve_until(span.known_from)
-                stamps = waiting.stamp_ns[span.first : span.stop]
-                self._step(span, stamps, waiting.reports_of(span.first, span.stop))
-            self._serve_until(len(waiting.stamp_ns))
-            used = spans[-1].stop if spans else 0
-            self._waiting, self._served = waiting.after(used), self._served - used
+            schedule = self._origin_ns, self._time_ns, self._block_ns
+            if frames.stamp_ns.item(-1) >= earliest_end(*schedule):
+                stamps, used = waiting.stamps(), 0
+                for span in cut_blocks(stamps, *schedule):
+                    # A frame is served from the last update that needed no later frame.
+                    self._serve_until(span.known_from)
+                    first, used = span.first, span.stop
+                    self._step(span, stamps[first:used], waiting.reports_of(first, used))
+                waiting.drop(used)
+                self._served -= used
+            self._serve_until(waiting.count)
             return self._readout.take()
 
     def finish(self) -> Estimates:
@@ -82,9 +84,9 @@ class GeometricFilter:
             if self._smoother is not None:
                 self._serve_smoothed(self._smoother.release(everything=True))
             if self._smooth and self._waiting is not None:
-                left = len(self._waiting.stamp_ns)
+                left = len(self._waiting.stamps())
                 self._readout.serve(self._view, left)
-                self._waiting = self._waiting.after(left)
+                self._waiting.drop(left)
             return self._readout.take()
 
     def counts(self) -> dict[str, int]:
@@ -112,7 +114,7 @@ class GeometricFilter:
             "cold start; or set initial.speed and initial.heading, or boot.rx_bearing"
         )
 
-    def _begin(self, stamp_ns: int) -> None:
+    def _begin(self, stamp_ns: int) -> Waiting:
         """Level the body, and let the fix alone serve the frames before the first update."""
         self._origin_ns = self._time_ns = self._frame_ns = stamp_ns
         imu, self._up = self._imu.lead_in(stamp_ns)
@@ -122,7 +124,8 @@ class GeometricFilter:
             belief.monitors, belief.totals, imu._replace(dt=tuning.COAST_STEP_NS * 1e-9), {},
             NO_TARGETS,
         )  # fmt: skip
-        self._view = self._readout.view(instant)
+        self._view, self._waiting = self._readout.view(instant), Waiting(stamp_ns)
+        return self._waiting
 
     def _first_belief(self, imu: ImuStep, los_report: tuple[float, float]) -> Belief:
         age = (self._time_ns - self._origin_ns) * 1e-9

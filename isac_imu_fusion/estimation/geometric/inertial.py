@@ -23,7 +23,7 @@ from isac_imu_fusion.estimation.geometric.readings import (
 from isac_imu_fusion.estimation.geometric.so3 import rotation
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS, BodyImu
 
-_MAX_SAMPLES = 200_000
+_MAX_SAMPLES, _MAX_BATCHES = 200_000, 64
 
 
 class Imu:
@@ -37,15 +37,17 @@ class Imu:
         self._accel = _Sensor(imu.accel_noise_density, blind_force, GRAVITY)
         self._walks = np.square([imu.gyro_bias_walk, imu.accel_bias_walk], dtype=np.float64)
         self._follow_trends = compiled(trends.follow_both)
+        self._fresh: list[BodyImu] = []
 
     def add(self, samples: BodyImu) -> None:
         """Append samples."""
-        stamps = samples.stamp_ns
-        self._gyro.add(stamps, samples.gyro, samples.gyro_variances, samples.gyro_valid)
-        self._accel.add(stamps, samples.accel, samples.accel_variances, samples.accel_valid)
+        self._fresh.append(samples)
+        if len(self._fresh) > _MAX_BATCHES:
+            self._file()
 
     def step(self, start_ns: int, end_ns: int) -> ImuStep:
         """The readings over the next span. Earlier samples are forgotten."""
+        self._file()
         dt = (end_ns - start_ns) * 1e-9
         gyro, accel = self._gyro.read(start_ns, end_ns), self._accel.read(start_ns, end_ns)
         self._follow_trends(gyro, self._gyro.last, accel, self._accel.last, self._walks, dt)
@@ -58,6 +60,7 @@ class Imu:
         Returns the last step, and the mean specific force in the body's axes at the end, which
         points up if the velocity has changed little.
         """
+        self._file()
         first_ns = max(self._accel.first_ns(stamp_ns), stamp_ns - tuning.LEVELLING_NS)
         steps = max((stamp_ns - first_ns) // tuning.COAST_STEP_NS, 0)
         edges = [stamp_ns - k * tuning.COAST_STEP_NS for k in range(steps, 0, -1)] or [stamp_ns - 1]
@@ -67,6 +70,12 @@ class Imu:
             force = (force + step.accel[MEAN] / len(edges)) @ rotation(step.gyro[MEAN] * step.dt)
         step.gyro[CLEAR] = step.gyro[TREND]
         return step, force
+
+    def _file(self) -> None:
+        if self._fresh:
+            new, self._fresh = BodyImu.concatenate(self._fresh), []
+            self._gyro.add(new.stamp_ns, new.gyro, new.gyro_variances, new.gyro_valid)
+            self._accel.add(new.stamp_ns, new.accel, new.accel_variances, new.accel_valid)
 
 
 class _Sensor:
@@ -83,7 +92,7 @@ class _Sensor:
 
     def add(self, stamp_ns: Ints, values: Floats, stated: Floats, valid: Bools) -> None:
         samples = np.concatenate((values, stated), axis=1)
-        if not valid.all():
+        if np.count_nonzero(valid) < len(valid):
             stamp_ns, samples = stamp_ns[valid], samples[valid]
         self._stamps = np.concatenate((self._stamps[-_MAX_SAMPLES:], stamp_ns))
         self._samples = np.ascontiguousarray(
