@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from isac_imu_fusion.core.angles import wrap
-from isac_imu_fusion.core.arrays import Bools, Floats, Ints
+from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.assembly import assembled
 from isac_imu_fusion.core.estimates import NO_TARGET, Estimates, Status
 from isac_imu_fusion.core.jit import compiled
 from isac_imu_fusion.core.records import Frames, PathKind
@@ -19,19 +23,22 @@ from isac_imu_fusion.estimation.geometric.readings import ImuStep
 from isac_imu_fusion.estimation.geometric.state import Layout
 
 _TARGET, _STATIC = np.uint8(PathKind.TARGET), np.uint8(PathKind.STATIC)
+_OF_TARGET = [name for name in column.COLUMNS if name.startswith(("doppler", "target"))]
+_VELOCITY_COVARIANCE = slice(column.VELOCITY_COVARIANCE, column.RATE_VARIANCE)
+_RATE_VARIANCE = slice(column.RATE_VARIANCE, column.RATES)
 
 
 class Targets(NamedTuple):
     """What is reported at one instant, by rising id."""
 
-    ids: list[int]
-    slots: Ints
-    ambiguous: list[bool]
-    objects: list[int]
-    classed_static: list[int]  # the unlabelled paths that are taken for scatterers
+    ids: tuple[int, ...] = ()
+    slots: tuple[int, ...] = ()
+    ambiguous: tuple[bool, ...] = ()
+    objects: tuple[int, ...] = ()
+    classed_static: tuple[int, ...] = ()  # the unlabelled paths that are taken for scatterers
 
 
-NO_TARGETS = Targets([], np.zeros(0, np.int64), [], [], [])
+NO_TARGETS = Targets()
 
 
 class Instant(NamedTuple):
@@ -72,8 +79,9 @@ class Readout:
         """What the frames near an instant are to be served from."""
         if at.has_motion:
             mixed = self._weigh(at.state, at.covariance, at.layout, at.totals[0]["level_odds"])[:2]
+            slots = np.array(at.targets.slots, np.int64)
             rows = self._snapshot(
-                *mixed, at.layout, at.monitors, at.totals, at.imu, self._model, at.targets.slots
+                *mixed, at.layout, at.monitors, at.totals, at.imu, self._model, slots
             )
         else:
             rows = column.blank(len(at.targets.ids), at.totals[0]["frame_period"])
@@ -92,103 +100,83 @@ class Readout:
         """The estimates of the frames served since the last call."""
         if not self._served:
             return self._nothing
-        views, served = zip(*self._served, strict=True)
-        _, snapshots, targets = zip(*views, strict=True)
-        frames, count = Frames.concatenate(self._unread), sum(served)
-        self._served, self._unread = [], []
-        if count < len(frames):
-            frames, self._unread = frames[:count], [frames[count:]]
-
-        labels = np.array([label for view in views for label in _labels(view)], np.int64).T
-        owner = np.arange(len(served)).repeat(served)
-        frame, row = _rows_of_frames([len(rows) for rows in snapshots], owner)
-        frame_index = frames.frame_index
-        frame, row, target_id, tracked = _with_untracked(
-            frames, frame_index, frame, row, labels[0][row]
-        )
-
-        value = np.concatenate(snapshots).T.take(row, axis=1)
-        _, object_id, ambiguous, view_ns = labels.take(row, axis=1)
-        stamp_ns, ambiguous = frames.stamp_ns[frame], ambiguous.astype(bool)
-        dt = (stamp_ns - view_ns) * 1e-9
-        value[: len(column.CHANGING)] += value[column.RATES :] * dt
-        value[column.HEADING] = wrap(value[column.HEADING])
-        np.abs(value[column.SPEED], out=value[column.SPEED])
-        if tracked is not None:
-            value[_OF_TARGET, np.flatnonzero(~tracked)] = np.nan
-            value[column.STATUS, ~tracked] = Status.INITIALISING
-            ambiguous, object_id = ambiguous & tracked, np.where(tracked, object_id, target_id)
-        named = dict(zip(column.COLUMNS, value, strict=False))
-        status = named.pop("status").astype(np.uint8)
-        return Estimates(
-            stamp_ns=stamp_ns,
-            target_id=target_id,
-            object_id=object_id,
-            status=status,
-            ambiguous=ambiguous,
-            scatterers=_count_static(frames, frame_index, targets, owner)[frame],
-            velocity_covariance=value[column.VELOCITY_COVARIANCE : column.RATE_VARIANCE].T.reshape(
-                -1, 3, 3
-            ),
-            rate_variance=value[column.RATE_VARIANCE : column.RATES].T,
-            **named,
-        )
+        frames, served = Frames.concatenate(self._unread), self._served
+        self._served, parts, first = [], [], 0
+        for targets, run in itertools.groupby(served, lambda item: item[0].targets):
+            views, counts = zip(*run, strict=True)
+            stop = first + sum(counts)
+            parts.append(_expand(frames[first:stop], views, counts, targets))
+            first = stop
+        self._unread = [frames[first:]] if first < len(frames.stamp_ns) else []
+        return Estimates.concatenate(parts)
 
 
-_OF_TARGET = [
-    [i] for i, name in enumerate(column.COLUMNS) if name.startswith(("doppler", "target"))
-]
+def _expand(
+    frames: Frames, views: tuple[View, ...], counts: tuple[int, ...], targets: Targets
+) -> Estimates:
+    """The estimates of frames that views of the same targets serve, so many frames each."""
+    size, stamp_ns = len(frames.stamp_ns), frames.stamp_ns
+    if len(views) == 1:
+        value = views[0].rows.T[:, None].repeat(size, 1)
+        age_ns = stamp_ns - views[0].stamp_ns
+    else:
+        value = np.array([view.rows for view in views]).transpose(2, 0, 1).repeat(counts, 1)
+        age_ns = stamp_ns - np.array([view.stamp_ns for view in views]).repeat(counts)
+    rows, scatterers = value.shape[2], _count_static(frames, targets.classed_static)
+    if rows > 1:
+        stamp_ns, age_ns, scatterers = (a.repeat(rows) for a in (stamp_ns, age_ns, scatterers))
+    value = value.reshape(column.SIZE, -1)
+    changing = value[: len(column.CHANGING)]
+    changing += value[column.RATES :] * (age_ns * 1e-9)
+    named = dict(zip(column.COLUMNS, value, strict=False))
+    named["speed"], named["heading"] = np.abs(named["speed"]), wrap(named["heading"])
+    target_id, object_id, ambiguous = _labels(targets).repeat(size, 1).reshape(3, -1)
+    named.update(
+        stamp_ns=stamp_ns,
+        target_id=target_id,
+        object_id=object_id,
+        status=named["status"].astype(np.uint8),
+        ambiguous=ambiguous.astype(bool),
+        scatterers=scatterers,
+        velocity_covariance=value[_VELOCITY_COVARIANCE].T.reshape(-1, 3, 3),
+        rate_variance=value[_RATE_VARIANCE].T,
+    )
+    return _with_untracked(assembled(Estimates, named), frames, targets.ids)
 
 
-def _labels(view: View) -> list[tuple[int, int, bool, int]]:
-    """For each row of a view: its target, object and ambiguity, and the view's stamp."""
-    ids, _, ambiguous, objects, _ = view.targets
-    rows = zip(ids, objects, ambiguous, strict=True) if ids else [(NO_TARGET, NO_TARGET, False)]
-    return [(*row, view.stamp_ns) for row in rows]
+@functools.lru_cache(maxsize=8)
+def _labels(targets: Targets) -> Ints:
+    """[3, 1, row]: the target, the object and the ambiguity of each row of a snapshot."""
+    labels = targets.ids, targets.objects, targets.ambiguous
+    return np.array(labels if targets.ids else ([NO_TARGET], [NO_TARGET], [0]), np.int64)[:, None]
 
 
-def _rows_of_frames(sizes: list[int], owner: Ints) -> tuple[Ints, Ints]:
-    """For each estimate, its frame and its row among the snapshots of these sizes."""
-    if max(sizes) == 1:
-        return np.arange(len(owner)), owner
-    per_frame = np.array(sizes)[owner]
-    frame = np.arange(len(owner)).repeat(per_frame)
-    first_row = (np.cumsum(sizes) - sizes)[owner] - (np.cumsum(per_frame) - per_frame)
-    return frame, first_row[frame] + np.arange(len(frame))
-
-
-def _with_untracked(
-    frames: Frames, frame_index: Ints, frame: Ints, row: Ints, target_id: Ints
-) -> tuple[Ints, Ints, Ints, Bools | None]:
-    """Add estimates for targets that are in a frame but not yet in its snapshot.
-
-    If there are any, the last result says which estimates are not such.
-    """
+def _with_untracked(estimates: Estimates, frames: Frames, ids: tuple[int, ...]) -> Estimates:
+    """Add rows for the labelled targets that are in a frame, but not yet in its snapshot."""
     labelled = frames.kind == _TARGET
-    seen_frame, seen_id = frame_index[labelled], frames.path_id[labelled]
-    if seen_frame.tobytes() == frame.tobytes() and seen_id.tobytes() == target_id.tobytes():
-        return frame, row, target_id, None
-    missing = np.zeros(len(seen_id), bool)
-    for path_id in set(seen_id.tolist()):
-        reported = np.zeros(len(frames), bool)
-        reported[frame[target_id == path_id]] = True
-        missing |= (seen_id == path_id) & ~reported[seen_frame]
-    if not missing.any():
-        return frame, row, target_id, None
-    new_frame = seen_frame[missing]
-    kept = (target_id != NO_TARGET) | ~np.isin(frame, new_frame)
-    row = np.concatenate((row[kept], row[frame.searchsorted(new_frame)]))
-    frame = np.concatenate((frame[kept], new_frame))
-    target_id = np.concatenate((target_id[kept], seen_id[missing]))
-    tracked = np.arange(len(frame)) < kept.sum()
-    order = np.lexsort((target_id, frame))
-    return frame[order], row[order], target_id[order], tracked[order]
+    if set(frames.path_id[labelled].tolist()).issubset(ids):
+        return estimates
+    labelled &= ~np.isin(frames.path_id, ids)
+    frame, new_id = frames.frame_index[labelled], frames.path_id[labelled]
+    new = replace(
+        estimates[frame * max(len(ids), 1)],
+        target_id=new_id,
+        object_id=new_id,
+        status=np.full(len(frame), Status.INITIALISING, np.uint8),
+        ambiguous=np.zeros(len(frame), bool),
+    )
+    for name in _OF_TARGET:
+        getattr(new, name).fill(np.nan)
+    if not ids:
+        estimates = estimates[~np.isin(estimates.stamp_ns, new.stamp_ns)]
+    both = Estimates.concatenate([estimates, new])
+    return both[np.lexsort((both.target_id, both.stamp_ns))]
 
 
-def _count_static(frames: Frames, frame: Ints, targets: tuple[Targets, ...], owner: Ints) -> Ints:
-    """Each frame's paths that are labelled static, or were classed so by its snapshot."""
+def _count_static(frames: Frames, classed: tuple[int, ...]) -> Ints:
+    """Each frame's paths that are labelled static, or were classed so."""
     static = frames.kind == _STATIC
-    for path_id in {path_id for some in targets for path_id in some.classed_static}:
-        classed = np.array([path_id in some.classed_static for some in targets])
-        static |= (frames.path_id == path_id) & classed[owner[frame]]
-    return np.bincount(frame[static], minlength=len(frames))
+    for path_id in classed:
+        static |= frames.path_id == path_id
+    before = static.nonzero()[0].searchsorted(frames.offsets)
+    return before[1:] - before[:-1]

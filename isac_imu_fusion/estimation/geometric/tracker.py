@@ -69,14 +69,15 @@ class Tracker:
 
     def _instant(self, stamp_ns: int, imu: ImuStep) -> Instant:
         belief, by_id, kinds = self.belief, self.tracks.by_id, self.tracks.kinds()
-        ids = sorted([path_id for path_id, kind in kinds.items() if kind is _TARGET])
+        ids = tuple(sorted([path_id for path_id, kind in kinds.items() if kind is _TARGET]))
         classed = [
             path_id
             for path_id, kind in kinds.items()
             if kind is _STATIC and (path_id not in by_id or by_id[path_id].label is not kind)
         ]
-        slots = np.array([by_id[path_id].slot for path_id in ids], np.int64)
-        targets = Targets(ids, slots, [by_id[path_id].ambiguous for path_id in ids], ids, classed)
+        slots = tuple([by_id[path_id].slot for path_id in ids])
+        ambiguous = tuple([by_id[path_id].ambiguous for path_id in ids])
+        targets = Targets(ids, slots, ambiguous, ids, tuple(classed))
         instant = Instant(
             stamp_ns, belief.has_motion, belief.state, belief.covariance, belief.layout,
             _copy(belief.monitors), _copy(belief.totals), imu, kinds, targets,
@@ -84,12 +85,12 @@ class Tracker:
         if len(ids) < 2 or not belief.has_motion:
             self._objects = {}
             return instant
-        if stamp_ns - self._grouped_ns >= tuning.GROUPING_NS or ids != list(self._objects):
+        if stamp_ns - self._grouped_ns >= tuning.GROUPING_NS or ids != tuple(self._objects):
             scene = scene_at(instant, self._settings, belief.model)
             objects = self._grouper.object_ids(scene).tolist()
             grouped = dict(zip(scene.paths.path_id.tolist(), objects, strict=True))
             self._objects, self._grouped_ns = {i: grouped[i] for i in ids}, stamp_ns
-        return instant._replace(targets=targets._replace(objects=list(self._objects.values())))
+        return instant._replace(targets=targets._replace(objects=tuple(self._objects.values())))
 
     def _follow_platform(self, contradicted: bool, frames: int) -> None:
         """While the data contradicts `vehicle`, the platform is taken to be free."""

@@ -50,6 +50,7 @@ class DisturbanceWatch:
         self._sample: list[Frames] = []
         self._sampled = 0
         self._violent_ns: Counter[int] = Counter()  # by period
+        self._unseen: list[BodyImu] = []
         self._imu_ns = 0  # of the latest sample
         self._was_sound = False  # the radio, at some time
         self._signs: set[str] = set()  # since the last sound period
@@ -59,10 +60,11 @@ class DisturbanceWatch:
         stamps = frames.stamp_ns
         if self._origin_ns is None:
             self._origin_ns = int(stamps[0])
-        for samples in imu:
-            self._see_imu(samples, self._origin_ns)
+        self._unseen += imu
         restarts, first = [], 0
-        while stamps[-1] >= (end_ns := self._origin_ns + (self._period + 1) * PERIOD_NS):
+        while stamps.item(-1) >= (end_ns := self._origin_ns + (self._period + 1) * PERIOD_NS):
+            if self._unseen:
+                self._see_imu(self._origin_ns)
             stop = int(stamps.searchsorted(end_ns))
             self._keep(frames, first, stop)
             if self._ends_disturbance():
@@ -78,15 +80,17 @@ class DisturbanceWatch:
         periods = (stamp_ns - self._origin_ns) // PERIOD_NS
         return np.isin(periods, self._suspect) if periods[0] <= self._suspect[-1] else None
 
-    def _see_imu(self, imu: BodyImu, origin_ns: int) -> None:
-        violent = (np.abs(imu.gyro) > self._rate_limit) | (np.abs(imu.accel) > self._force_limit)
+    def _see_imu(self, origin_ns: int) -> None:
+        parts, self._unseen = [(p.stamp_ns, p.gyro, p.accel) for p in self._unseen], []
+        stamp_ns, gyro, accel = map(np.concatenate, zip(*parts, strict=True))
+        violent = (np.abs(gyro) > self._rate_limit) | (np.abs(accel) > self._force_limit)
         if np.count_nonzero(violent):
             hit = violent.any(axis=1)
-            steps = np.clip(np.diff(imu.stamp_ns, prepend=self._imu_ns), 0, _LONGEST_STEP_NS)
-            periods = (imu.stamp_ns[hit] - origin_ns) // PERIOD_NS
+            steps = np.clip(np.diff(stamp_ns, prepend=self._imu_ns), 0, _LONGEST_STEP_NS)
+            periods = (stamp_ns[hit] - origin_ns) // PERIOD_NS
             for period, step in zip(periods.tolist(), steps[hit].tolist(), strict=True):
                 self._violent_ns[period] += step * (period >= 0)
-        self._imu_ns = int(imu.stamp_ns[-1])
+        self._imu_ns = int(stamp_ns[-1])
 
     def _keep(self, frames: Frames, first: int, stop: int) -> None:
         if (count := min(stop - first, _SAMPLE - self._sampled)) > 0:

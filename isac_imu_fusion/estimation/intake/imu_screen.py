@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Floats, Ints
+from isac_imu_fusion.core.assembly import assembled
 from isac_imu_fusion.core.imu_settings import ImuSettings
 from isac_imu_fusion.core.records import ImuSamples
 from isac_imu_fusion.core.settings import Settings
@@ -19,10 +20,12 @@ from isac_imu_fusion.estimation.intake.screening import (
     accel_scale,
     body_imu,
     gyro_scale,
+    rotate,
 )
 from isac_imu_fusion.estimation.intake.stuck import StuckDetector
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS, BodyImu
 
+_UP, _TRUE = np.array([0.0, 0.0, 1.0]), np.ones(1, np.bool_)
 _NAMES = {"gyro": "gyro", "accel": "accelerometer"}
 _VEHICLE_NEEDS = {"gyro": 2, "accel": 0}  # the body axis; planar IMUs leave the others constant
 _MOST_UNUSABLE, _FEWEST_UNUSABLE = 0.1, 10  # of the samples; and in number
@@ -48,6 +51,7 @@ class _Conversion:
     matrices: Floats  # [sensor, 3, 3]
     variances: Floats  # [sensor, 1, 3]
     valid: bool
+    is_identity: bool
 
     @classmethod
     def of(
@@ -56,7 +60,8 @@ class _Conversion:
         body = body_imu(sample, imu, mount, Counter())
         matrices = np.array([mount * gyro_scale(imu), mount * accel_scale(imu)])
         variances = np.array([body.gyro_variances, body.accel_variances])
-        return cls(key, mount, matrices, variances, bool(body.gyro_valid[0] & body.accel_valid[0]))
+        valid = bool(body.gyro_valid[0] & body.accel_valid[0])
+        return cls(key, mount, matrices, variances, valid, bool((matrices == np.eye(3)).all()))
 
 
 class ImuScreen:
@@ -123,32 +128,27 @@ class ImuScreen:
         count = len(readings)
         if np.count_nonzero(np.abs(readings) <= self._limits) < readings.size:
             return None
-        key = samples.gyro_variance[0].tobytes(), samples.accel_variance[0].tobytes()
         stated = samples.gyro_variance.tobytes(), samples.accel_variance.tobytes()
+        key = stated[0][: len(stated[0]) // count], stated[1][: len(stated[1]) // count]
         if stated != (key[0] * count, key[1] * count):
             return None
         if self._usual is None or self._usual.key != key or self._usual.mount is not mount:
             self._usual = _Conversion.of(key, samples[:1], self._imu, mount)
         if not (usual := self._usual).valid:
             return None
-        terms = readings.reshape(count, 2, 1, 3) * usual.matrices
-        gyro, accel = np.ascontiguousarray(
-            (terms[..., 0] + terms[..., 1] + terms[..., 2]).swapaxes(0, 1)
-        )
+        if usual.is_identity:
+            gyro, accel = readings[:, :3], readings[:, 3:]
+        else:
+            gyro, accel = map(rotate, (samples.gyro, samples.accel), usual.matrices)
         if not self._imu.gravity_included:
-            accel[:, 2] += GRAVITY
-        valid, (of_gyro, of_accel) = np.ones(count, np.bool_), usual.variances.repeat(count, 1)
-        return BodyImu(
-            samples.stamp_ns,
-            gyro,
-            accel,
-            valid,
-            valid,
-            of_gyro[:, 2],
-            of_accel[:, 0],
-            of_gyro,
-            of_accel,
+            accel = accel + _UP * GRAVITY
+        of_gyro, of_accel = usual.variances.repeat(count, 1)
+        valid = _TRUE.repeat(count)
+        columns = (
+            *(samples.stamp_ns, gyro, accel, valid, valid),
+            *(of_gyro[:, 2], of_accel[:, 0], of_gyro, of_accel),
         )
+        return assembled(BodyImu, dict(zip(BodyImu.__dataclass_fields__, columns, strict=True)))
 
     def _without_stuck(self, body: BodyImu, stuck: Bools, mount: Floats) -> BodyImu:
         for sensor, first in (("gyro", 0), ("accel", 3)):

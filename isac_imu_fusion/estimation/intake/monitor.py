@@ -38,6 +38,7 @@ from isac_imu_fusion.estimation.intake.sensor_queue import SensorQueue
 from isac_imu_fusion.estimation.intake.timeline import Batch
 from isac_imu_fusion.estimation.interface import IMU_GAP_NS, BodyImu
 
+_LOS = np.uint8(PathKind.LOS)
 _SAMPLE_SIZE = 2000
 _WITHOUT_IMU_NS = 300_000_000  # how long frames go without the IMU before that is a warning
 _RECENT_NS = 5_000_000_000
@@ -68,9 +69,9 @@ class _FirstSamples(Generic[Batch]):
         self._least = 1
 
     def add(self, batch: Batch) -> None:
-        self.latest_ns = int(batch.stamp_ns[-1])
-        if self.size < _SAMPLE_SIZE:
-            self._parts.append(batch[: _SAMPLE_SIZE - self.size])
+        self.latest_ns = batch.stamp_ns.item(-1)
+        if (room := _SAMPLE_SIZE - self.size) > 0:
+            self._parts.append(batch if len(batch) <= room else batch[:room])
             self.size += len(self._parts[-1])
 
     def findings(self, mount: Floats) -> Findings:
@@ -116,7 +117,7 @@ class Monitor:
 
     def see_screened(self, frames: Frames) -> None:
         """Frames in order, without the paths that cannot be used."""
-        aods = frames.aod[frames.kind != PathKind.LOS.value]
+        aods = frames.aod[frames.kind != _LOS]
         without_aod = int(np.count_nonzero(np.isnan(aods)))
         self._counts["frames_processed"] += len(frames)
         self._counts["paths_without_aod"] += without_aod
@@ -158,6 +159,12 @@ class Monitor:
             self._covered_ns = last_ns
 
     def _see_cover(self, stamps: Ints, imu: BodyImu | None) -> None:
+        latest_ns, last_ns = self._imu_ns, stamps.item(-1)
+        if imu is not None and latest_ns is not None and imu.gyro_valid.item(-1):
+            newest_ns = imu.stamp_ns.item(-1)
+            if max(newest_ns, last_ns) - min(latest_ns, stamps.item(0)) <= IMU_GAP_NS:
+                self._imu_ns, self._covered_ns = newest_ns, last_ns
+                return
         known = np.array([] if self._imu_ns is None else [self._imu_ns], np.int64)
         if imu is not None:
             known = np.concatenate((known, imu.stamp_ns[imu.gyro_valid | imu.accel_valid]))

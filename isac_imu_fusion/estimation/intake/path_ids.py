@@ -23,9 +23,10 @@ def usable_ids(frames: Frames) -> Bools:
 
 def with_inner_ids(frames: Frames) -> Frames:
     """The frames as an estimator gets them."""
-    if frames.path_id.min(initial=0) >= 0:
+    ids = frames.path_id
+    if not len(ids) or ids.item(ids.argmin()) >= 0:
         return frames
-    return replace(frames, path_id=frames.path_id & ~_SIGN)
+    return replace(frames, path_id=ids & ~_SIGN)
 
 
 def outer_ids(ids: Ints) -> Ints:
@@ -36,6 +37,6 @@ def outer_ids(ids: Ints) -> Ints:
 def with_outer_ids(estimates: Estimates) -> Estimates:
     """The estimates as the user gets them."""
     target_id, object_id = estimates.target_id, estimates.object_id
-    if np.maximum(target_id, object_id).max() <= _HIGHEST:
+    if max(target_id.item(target_id.argmax()), object_id.item(object_id.argmax())) <= _HIGHEST:
         return estimates
     return replace(estimates, target_id=outer_ids(target_id), object_id=outer_ids(object_id))

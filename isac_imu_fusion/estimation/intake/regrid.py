@@ -20,7 +20,6 @@ Batch = TypeVar("Batch", Frames, ImuSamples, Magnitudes, MagneticSamples, GnssVe
 # Samples are judged in blocks, which end at the same sample however they were batched.
 _BLOCK_NS, _BLOCK_FEWEST, _BLOCK_MOST = 250_000_000, 32, 4096
 _OPENING = 3  # samples, after which sound stamps flow without delay
-_FEW = 128  # samples, for which Python is quicker than NumPy
 _SUSPECT_STEP_NS = 100_000  # a faster radio or IMU is rare
 _REGULAR = 0.05  # the range of the steps over their mean
 _SAME_RATE = 0.02
@@ -47,7 +46,7 @@ class Regridder(Generic[Batch]):
         passed: list[Batch] = []
         while True:
             cut, complete = self._next_cut(batch.stamp_ns)
-            part = batch if cut == len(batch) else batch[:cut]
+            part = batch if cut == len(batch.stamp_ns) else batch[:cut]
             self._block.append(part)
             self._size += cut
             if not self._holding:
@@ -86,10 +85,12 @@ class Regridder(Generic[Batch]):
         if self._holding and self._size < _OPENING:
             return min(len(stamps), _OPENING - self._size), False
         room, skip = _BLOCK_MOST - self._size, max(_BLOCK_FEWEST - 1 - self._size, 0)
-        if len(stamps) < min(room, _FEW):
-            values = stamps.tolist()
-            if self._first_ns - _BLOCK_NS < min(values) <= max(values) < self._first_ns + _BLOCK_NS:
-                return len(stamps), False
+        earliest, latest = stamps.item(stamps.argmin()), stamps.item(stamps.argmax())
+        if (
+            len(stamps) < room
+            and max(latest - self._first_ns, self._first_ns - earliest) < _BLOCK_NS
+        ):
+            return len(stamps), False
         beyond = np.flatnonzero(np.abs(stamps[skip:room] - self._first_ns) >= _BLOCK_NS)
         if len(beyond):
             return skip + int(beyond[0]) + 1, True

@@ -118,7 +118,7 @@ class ReorderBuffer:
             return oldest - 1
 
         # The radio's time, as if its clock had never jumped.
-        now = radio.last_ns + sum(r.last_ns - r.first_ns for r in list(self.frames.segments)[1:])
+        now = radio.first_ns + sum([r.last_ns - r.first_ns for r in self.frames.segments])
         heard = radio.first_ns if segment is None else max(radio.first_ns, segment.last_ns)
         returning = abs(now - queue.timeline.held_ns) <= self._max_skew_ns
         silent = now - heard > 2 * self._max_skew_ns and not returning

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections import Counter
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -52,6 +53,15 @@ _REPORT_RANGES = {
     "delay_std": (0.0, 1.0),
 }
 _REPORT_LOW, _REPORT_HIGH = np.array(list(_REPORT_RANGES.values())).T[:, :, None]
+_CHECKED = {
+    "amplitude": (_MIN_AMPLITUDE, _MAX_AMPLITUDE),
+    "phase": (-_MAX_PHASE, _MAX_PHASE),
+    "path_id": (-1.0, 2.0**61),
+    **_REPORT_RANGES,
+}
+_CHECKED_LOW, _CHECKED_HIGH = zip(*_CHECKED.values(), strict=True)
+_checked_columns = operator.attrgetter(*_CHECKED)
+_LOS, _STATIC = np.uint8(PathKind.LOS), PathKind.STATIC.value
 
 
 def gyro_scale(imu: ImuSettings) -> Floats:
@@ -137,8 +147,8 @@ def ends_soundly(samples: ImuSamples, imu: ImuSettings, mount: Floats) -> bool:
     variances = samples.gyro_variance[-1].tolist() + samples.accel_variance[-1].tolist()
     readings = samples.gyro[-1].tolist() + samples.accel[-1].tolist()
     unscaled = imu.accel_unit != "g" and imu.gyro_scale == imu.accel_scale == (1.0, 1.0, 1.0)
-    plainly = unscaled and all(0.0 <= value <= 3.0 for value in variances)
-    if plainly and all(abs(value) <= _GYRO.limit for value in readings):
+    plainly = unscaled and min(variances) >= 0.0 and sum(variances) <= _GYRO.max_variance
+    if plainly and math.hypot(*readings) <= _GYRO.limit:
         return True
     last = body_imu(samples[-1:], imu, mount, Counter())
     return bool(last.gyro_valid[0] and last.accel_valid[0])
@@ -175,21 +185,19 @@ def _plainly_sound(frames: Frames) -> bool:
     ids, kind, firsts = frames.path_id, frames.kind, frames.offsets[:-1]
     if not 0 < len(ids) <= _QUICK_ROWS or firsts[-1] == len(ids):
         return False
-    los = (kind == PathKind.LOS.value).nonzero()[0]
-    if los.tobytes() != firsts.tobytes():
+    if (kind == _LOS).nonzero()[0].tobytes() != firsts.tobytes() or max(kind.tobytes()) > _STATIC:
         return False
-    rising = ids[1:] > ids[:-1]
-    rising[los[1:] - 1] = True
-    reports = np.array([getattr(frames, name) for name in _REPORT_RANGES])
-    weakest, strongest = float(frames.amplitude.min()), float(frames.amplitude.max())
-    return bool(
-        np.count_nonzero(rising) == len(rising)
-        and not np.count_nonzero((reports <= _REPORT_LOW) | (reports > _REPORT_HIGH))
-        and _MIN_AMPLITUDE <= weakest <= strongest <= min(_MAX_AMPLITUDE, _MAX_OVER_LOS * weakest)
-        and np.count_nonzero(np.abs(frames.phase) <= _MAX_PHASE) == len(ids)
-        and not np.count_nonzero(kind > PathKind.STATIC.value)
-        and not np.count_nonzero(ids >> 62)
-        and (len(ids) <= MAX_PATHS_PER_FRAME or frames.path_count.max() <= MAX_PATHS_PER_FRAME)
+    falls = ids[1:] <= ids[:-1]
+    falls[firsts[1:] - 1] = False
+    values = np.array(_checked_columns(frames))
+    least, most = np.fmin.reduce(values, 1).tolist(), np.fmax.reduce(values, 1).tolist()
+    return not (
+        np.count_nonzero(falls)
+        or any(map(operator.le, least, _CHECKED_LOW))
+        or any(map(operator.gt, most, _CHECKED_HIGH))
+        or math.isnan(frames.phase.dot(frames.amplitude))  # `fmin` passes over a NaN
+        or most[0] > _MAX_OVER_LOS * least[0]
+        or (len(ids) > MAX_PATHS_PER_FRAME and frames.path_count.max() > MAX_PATHS_PER_FRAME)
     )
 
 

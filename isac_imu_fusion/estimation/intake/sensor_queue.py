@@ -44,14 +44,14 @@ class Segment(Generic[Batch]):
     @property
     def oldest_ns(self) -> int:
         """The stamp of the first sample not yet taken, of which there must be one."""
-        return int(self._parts[0].stamp_ns[0])
+        return self._parts[0].stamp_ns.item(0)
 
     def append(self, samples: Batch) -> None:
         """Add later samples."""
         self._parts.append(samples)
         self.newest = samples
-        self.last_ns = int(samples.stamp_ns[-1])
-        self.size += len(samples)
+        self.last_ns = samples.stamp_ns.item(-1)
+        self.size += len(samples.stamp_ns)
         if len(self._parts) > _MAX_PARTS:
             self._join()
 
@@ -126,7 +126,7 @@ class SensorQueue(Generic[Batch]):
     @property
     def size(self) -> int:
         """How many samples it holds."""
-        return self._inbox_size + sum(segment.size for segment in self.segments)
+        return self._inbox_size + sum([segment.size for segment in self.segments])
 
     def add(self, samples: Batch) -> None:
         """Keep a batch for the next `ingest`."""

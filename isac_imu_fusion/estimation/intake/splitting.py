@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from isac_imu_fusion.core.assembly import assembled
 from isac_imu_fusion.core.records import Frames
 from isac_imu_fusion.estimation.intake.timeline import Batch
 
@@ -17,23 +17,16 @@ def split(parts: Sequence[Batch], count: int) -> tuple[Batch, Batch]:
     if len(parts) != 2:
         whole = kind.concatenate(parts)
         return whole[:count], whole[count:]
-    first, second = vars(parts[0]), vars(parts[1])
-    columns = {name: np.concatenate((first[name], second[name])) for name in first}
-    cut = count
+    first, second, head, tail = vars(parts[0]), vars(parts[1]), {}, {}
+    cut, join = count, np.concatenate
     if kind is Frames:
-        offsets = np.concatenate((first["offsets"], second["offsets"][1:] + first["offsets"][-1]))
-        cut = offsets.item(count)
-    head = {name: values[:cut] for name, values in columns.items()}
-    tail = {name: values[cut:] for name, values in columns.items()}
-    if kind is Frames:
-        stamps = columns["stamp_ns"]
-        head.update(stamp_ns=stamps[:count], offsets=offsets[: count + 1])
-        tail.update(stamp_ns=stamps[count:], offsets=offsets[count:] - cut)
-    return _record(kind, head), _record(kind, tail)
-
-
-def _record(kind: type[Batch], columns: dict[str, Any]) -> Batch:
-    """A frozen dataclass's constructor costs more than the slicing, and has nothing to fill in."""
-    record = object.__new__(kind)
-    vars(record).update(columns)
-    return record
+        offsets = join((first["offsets"], second["offsets"][1:] + first["offsets"].item(-1)))
+        stamps, cut = join((first["stamp_ns"], second["stamp_ns"])), offsets.item(count)
+        head = {"stamp_ns": stamps[:count], "offsets": offsets[: count + 1]}
+        tail = {"stamp_ns": stamps[count:], "offsets": offsets[count:] - cut}
+    taken, rest = slice(cut), slice(cut, None)
+    for name, values in first.items():
+        if name not in head:
+            joined = join((values, second[name]))
+            head[name], tail[name] = joined[taken], joined[rest]
+    return assembled(kind, head), assembled(kind, tail)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import operator
+
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Floats, Ints
@@ -34,13 +36,18 @@ class StuckDetector:
         """Which readings are stuck, if any: [sample, axis] of the gyro and accelerometer."""
         if self._last and not np.count_nonzero(readings[1:] == readings[:-1]):
             first, last = readings[0].tolist(), readings[-1].tolist()
-            if all(new != old for new, old in zip(first, self._last, strict=True)):
+            if all(map(operator.ne, first, self._last)):
                 self.lived, self._last, self._age = [True] * 6, last, [0] * 6
                 self._changed_ns, self._accel_at_zero = [int(stamp_ns[-1])] * 6, last[3:]
                 self._moved = False
                 return None
-        rows = [self._next(*row) for row in zip(stamp_ns.tolist(), readings.tolist(), strict=True)]
-        return np.array([row or [False] * 6 for row in rows]) if any(rows) else None
+        stuck = np.zeros(readings.shape, np.bool_)
+        rows = _telling_rows(readings)
+        samples = zip(rows.tolist(), stamp_ns[rows].tolist(), readings[rows].tolist(), strict=True)
+        for row, now_ns, reading in samples:
+            if axes := self._next(now_ns, reading):
+                stuck[row] = axes
+        return stuck if np.count_nonzero(stuck) else None
 
     def _next(self, now_ns: int, reading: list[float]) -> list[bool] | None:
         age, first = self._age, not self._last
@@ -76,3 +83,15 @@ class StuckDetector:
             return [not resting or held(others, _SENSOR_NS, _SENSOR_SAMPLES)] * 3
         dead = all(self.lived[axis] for axis in others)
         return [dead or min(sizes) > 1e-9] * 3
+
+
+def _telling_rows(readings: Floats) -> Ints:
+    """All samples, or those at either end if no axis keeps its reading for long in between."""
+    rows, half = np.arange(len(readings)), _SENSOR_SAMPLES // 2
+    if len(rows) < 8 * _SENSOR_SAMPLES:
+        return rows
+    # A reading that lasts for _SENSOR_SAMPLES fills one of these groups.
+    groups = readings[: len(rows) // half * half].reshape(-1, half, 6)
+    if (groups == groups[:, :1]).all(axis=1).any():
+        return rows
+    return np.concatenate((rows[:half], rows[(len(groups) - 2) * half :]))

@@ -26,7 +26,7 @@ _PROOF_SPAN_NS = 20_000_000
 _PROOF_MAX_SAMPLES = 4096
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Piece(Generic[Batch]):
     """Consecutive samples of one segment."""
 
@@ -61,9 +61,7 @@ class Timeline(Generic[Batch]):
         if self._held is None and self._latest is not None and abs(self._latest) < _LIMIT_NS:
             stamps = batch.stamp_ns
             first, steps = stamps.item(0) - self._latest, stamps[1:] - stamps[:-1]
-            # As an unsigned number, a step that is not positive is huge once 1 is taken off.
-            odd = np.count_nonzero((steps - 1).astype(np.uint64) >= _ORDINARY_STEP_NS)
-            if not odd and 0 < first <= _ORDINARY_STEP_NS:
+            if 0 < first <= _ORDINARY_STEP_NS and _are_ordinary(steps):
                 self._latest, self._step = stamps.item(-1), steps.item(-1) if len(steps) else first
                 self._restarted, self.dropped_in_a_row = False, 0
                 return [Piece(batch, False)]
@@ -146,6 +144,13 @@ class Timeline(Generic[Batch]):
         if not self._wary or samples >= _PROOF_MAX_SAMPLES:
             return True
         return samples >= _PROOF_SAMPLES and (self._latest is None or span_ns >= _PROOF_SPAN_NS)
+
+
+def _are_ordinary(steps: Ints) -> bool:
+    """`argmin` takes a fraction of the time that `min` does on a short array."""
+    return not len(steps) or (
+        steps.item(steps.argmin()) > 0 and steps.item(steps.argmax()) <= _ORDINARY_STEP_NS
+    )
 
 
 def _mask(stamps: Ints, rows: list[int]) -> Bools:

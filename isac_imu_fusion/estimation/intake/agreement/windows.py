@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isac_imu_fusion.core.angles import wrap
-from isac_imu_fusion.core.arrays import Bools, Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
 from isac_imu_fusion.core.radio_settings import RadioSettings
 from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.units import NS_PER_S
@@ -45,6 +45,7 @@ class PathWindows:
         period = float(np.median(np.diff(frames.stamp_ns)))
         position = (frames.stamp_ns - start_ns) / WINDOW_NS
         window, rows = position.astype(np.int64), path_rows(frames)
+        off_centre = (position - window - 0.5)[:, None]
         kind = table_of(frames.kind.astype(np.float64), rows)
         if not (kind[:, 0] == PathKind.LOS).any():
             rows = np.full_like(rows, -1)
@@ -52,19 +53,19 @@ class PathWindows:
         def centred_mean(values: NDArray[np.inexact]) -> tuple[NDArray[np.inexact], Floats]:
             seen = np.isfinite(values)
             mean, number = _means(values, window[: len(values)], count)
-            offset = np.where(seen, position[: len(values), None] % 1.0 - 0.5, np.nan)
+            offset = np.where(seen, off_centre[: len(values)], np.nan)
             centred = np.abs(_means(offset, window[: len(values)], count)[0]) < _OFF_CENTRE
             return np.where(centred & (number >= 2), mean, np.nan), number
 
         phase, steps = table_of(frames.phase, rows), np.diff(frames.stamp_ns) / period
         advance = np.diff(phase - phase[:, :1], axis=0)
         advance[np.abs(steps - 1.0) > 0.5] = np.nan
-        turn, pairs = centred_mean(np.exp(1j * advance))
+        turn, pairs = centred_mean(_phasors(advance))
         step = _means(0.0 * advance + steps[:, None], window[:-1], count)[0] * period / NS_PER_S
         per_radian = radio.wavelength / (2.0 * np.pi * step)
         closing = np.where(np.abs(turn) > _COHERENT, np.angle(turn) * per_radian, np.nan)
 
-        direction, reports = centred_mean(np.exp(1j * table_of(frames.aod, rows)))
+        direction, reports = centred_mean(_phasors(table_of(frames.aod, rows)))
         scatter = np.maximum(_scatter(direction), radio.aod_std**2 / reports)
         lasting = radio.aod_std**2 * min(2.0 * radio.aod_correlation_time / WINDOW, 1.0)
         return cls(
@@ -117,15 +118,24 @@ def integral(rates: Floats) -> Floats:
 
 def _means(values: NDArray[np.inexact], window: Ints, count: int) -> tuple[Floats, Floats]:
     """Each window's means of the finite values in each column, and their numbers."""
-    seen = np.isfinite(values)
-    edges = np.searchsorted(window, np.arange(count + 1))
+    seen, edges = np.isfinite(values), window.searchsorted(np.arange(count + 1))
+    filled = edges[1:] > edges[:-1]
 
     def sums(terms: NDArray[np.generic]) -> Floats:
-        total = np.cumsum(np.concatenate((np.zeros((1, terms.shape[1])), terms)), axis=0)
-        return np.diff(total[edges], axis=0)
+        total = np.zeros((count, values.shape[1]), np.result_type(terms, np.float64))
+        if filled.any():
+            total[filled] = np.add.reduceat(terms[: edges[-1]], edges[:-1][filled], 0, total.dtype)
+        return total
 
     number = sums(seen)
     return sums(np.where(seen, values, 0.0)) / number, number
+
+
+def _phasors(angles: Floats) -> Complexes:
+    """exp(j angle). In single precision, NumPy's cosine is ten times as fast."""
+    single, phasors = wrap(angles).astype(np.float32), np.empty(angles.shape, np.complex128)
+    phasors.real, phasors.imag = np.cos(single), np.sin(single)
+    return phasors
 
 
 def _scatter(mean: NDArray[np.inexact]) -> Floats:
