@@ -25,6 +25,7 @@ from isac_imu_fusion.estimation.geometric.monitors import (
     Monitors,
     Totals,
     new_monitor,
+    unpacked,
 )
 from isac_imu_fusion.estimation.geometric.readings import ImuStep
 from isac_imu_fusion.estimation.geometric.rows import Prediction
@@ -107,13 +108,18 @@ class Belief:
         self.state, self.covariance = self.history.solutions[-1].outcome[:2]
         self._noise, self._edit = np.zeros(len(state)), None
 
+    @property
+    def frame_period(self) -> float:
+        """In seconds; NaN until two frames have come."""
+        return float(self.totals["frame_period"].item())
+
     def start(self, slot: int, block: str) -> int:
         """The index at which one of a path's blocks starts, or ABSENT."""
         return self.blocks[slot][block]
 
     def variance(self, index: int) -> float:
         """A state's variance."""
-        return float(self.covariance[index, index] + self._noise[index])
+        return float(self.covariance.item(index, index) + self._noise.item(index))
 
     def spread(self) -> Floats:
         """The covariance, with the variance that edits have added."""
@@ -192,7 +198,7 @@ class Belief:
 
     def read_monitors(self) -> list[Monitor]:
         """A copy of each slot's monitor, which is quicker to read than the array."""
-        return list(map(Monitor._make, self.monitors.tolist()))
+        return unpacked(self.monitors)
 
     def _lay_out(self) -> None:
         self.layout = np.array([tuple(starts.values()) for starts in self.blocks], LAYOUT)

@@ -135,8 +135,9 @@ def frame_period(stamp_ns: Ints, before_ns: int, period: float) -> float:
         gap = (int(stamp_ns[0]) - before_ns) * 1e-9
         return 1.2 * period if gap > 1.5 * period else gap if gap > 0.0 else period
     # Uneven spacing widens the unambiguous range, but one close pair proves little.
-    mean_ns = int(stamp_ns[-1] - stamp_ns[0]) / (len(stamp_ns) - 1)
-    return max(int((stamp_ns[1:] - stamp_ns[:-1]).min()), 0.5 * mean_ns) * 1e-9
+    steps = stamp_ns[1:] - stamp_ns[:-1]
+    mean_ns: float = (stamp_ns.item(-1) - stamp_ns.item(0)) / len(steps)
+    return max(int(steps[steps.argmin()]), 0.5 * mean_ns) * 1e-9
 
 
 def mean_report(rows: Floats) -> tuple[float, float]:

@@ -90,7 +90,8 @@ class History:
             self._pass = None
             self._retire_all()
             return
-        self._credit, passes = min(self._credit, 0.0) + tuning.REPLAYS, 0
+        budget = tuning.VEHICLE_REPLAYS if self._model.vehicle else tuning.REPLAYS
+        self._credit, passes = min(self._credit, 0.0) + budget, 0
         while self._credit > 0.0 and passes < tuning.MAX_PASSES:
             self._pass = self._pass or self._iterate()
             cost = next(self._pass, None)

@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+import struct
 from typing import NamedTuple, get_type_hints
 
 import numpy as np
@@ -51,6 +52,7 @@ class Monitor(NamedTuple):
 _TYPES = {int: np.int64, bool: np.bool_, float: np.float64}
 MONITOR = np.dtype([(name, _TYPES[of]) for name, of in get_type_hints(Monitor).items()], align=True)
 Monitors = NDArray[np.void]
+_PACKING = struct.Struct("".join(MONITOR[name].char for name in Monitor._fields))
 
 # One record for the whole filter. The integers are reported as counts.
 TOTALS = np.dtype(
@@ -80,6 +82,11 @@ def new_monitor(path_id: int) -> Monitors:
         monitor[name] = np.inf
     monitor["azimuth"] = monitor["elevation"] = np.nan
     return monitor
+
+
+def unpacked(monitors: Monitors) -> list[Monitor]:
+    """The records as tuples, in a fraction of the time that `tolist` takes."""
+    return list(map(Monitor._make, _PACKING.iter_unpack(monitors.tobytes())))
 
 
 def new_totals(has_fix: bool = True) -> Totals:

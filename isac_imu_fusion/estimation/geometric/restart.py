@@ -117,7 +117,7 @@ class Restarter:
         for track in tracks:
             self._tracks.foreshorten(track.slot, track.label)
             belief.remove_block(track.slot, "motion")
-        spacing = belief.model.wavelength / float(belief.totals[0]["frame_period"])
+        spacing = belief.model.wavelength / belief.frame_period
         for track, own in zip(tracks, rates - self.whole_rates(tracks)[0], strict=True):
             if track.ambiguous:
                 own -= spacing * round(own / spacing)

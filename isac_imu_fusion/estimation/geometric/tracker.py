@@ -45,10 +45,12 @@ class Tracker:
 
     def step(self, span: Span, imu: ImuStep, reports: Reports, end: float) -> Instant:
         """Take a block that ends at `end` in the reports' time. Raises if the numbers fail."""
-        belief = self.belief
-        self.tracks.admit(reports, end)
+        belief, frames = self.belief, span.stop - span.first
+        self.tracks.admit(reports, frames, end)
         belief.advance(imu, reports, end)
-        if not (speed_of(belief) < tuning.MAX_SPEED and math.isfinite(belief.state.sum())):
+        if not (
+            speed_of(belief) < tuning.MAX_SPEED and math.isfinite(belief.state.dot(belief.state))
+        ):
             raise FloatingPointError("the state has diverged")
         instant = self._instant(span.end_ns, imu)
 
@@ -58,7 +60,7 @@ class Tracker:
             self._restarter.loosen(tuning.STRAY_ERROR * speed_of(belief))
         self._anchoring.review(imu.dt)
         if self._vehicle is not None:
-            self._follow_platform(self._vehicle.contradicted(imu), span.stop - span.first)
+            self._follow_platform(self._vehicle.contradicted(imu), frames)
         return instant
 
     def scene(self, instant: Instant) -> SceneEstimate:

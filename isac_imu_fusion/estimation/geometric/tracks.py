@@ -68,14 +68,17 @@ class Tracks:
         self._usual_inverse_range = 1.0 / settings.geometric.reflector_range
         self._now = 0.0
 
-    def admit(self, reports: Reports, now: float) -> None:
+    def admit(self, reports: Reports, frames: int, now: float) -> None:
         """Open tracks for a block's new paths, the strongest first, and follow changes of label."""
         self._now = now
         for key in [key for key, (until, _) in self.shelved.items() if until <= now]:
             del self.shelved[key]
             self._keys.discard(key)
         keys = reports.ids << 2 | reports.labels
-        present = set(keys.tolist())
+        # Most frames have the paths of the one before, and only the other rows can hold news.
+        width = len(keys) // max(frames, 1) or 1
+        changed = keys[width:][keys[width:] != keys[:-width]]
+        present = {*keys[:width].tolist(), *changed.tolist()}
         if present <= self._keys:
             return
         rows = [np.flatnonzero(keys == key) for key in sorted(present - self._keys)]

@@ -14,7 +14,7 @@ COAST_STEP_NS = 10_000_000
 
 # Relinearisation. Work is counted in steps of a state of up to SMALL_STATE entries.
 SETTLING_TIME = 0.4  # after a start, during which passes begin
-REPLAYS = 8.0  # for each block
+REPLAYS, VEHICLE_REPLAYS = 8.0, 3.0  # for each block; a vehicle starts with its tilt known
 MAX_PASSES = 2  # for each block: a short history converges in so many
 BACKWARD_COST = 0.1  # of a step of the smoother
 SMALL_STATE = 70.0

@@ -87,7 +87,7 @@ class Upkeep:
     def _check_alias(self, track: Track, monitor: Monitor) -> None:
         """Phases cannot tell rates apart that differ by the wavelength over the frame period."""
         belief, rate = self._belief, self._tracks.own_rate(track)
-        spacing = belief.model.wavelength / float(belief.totals[0]["frame_period"])
+        spacing = belief.model.wavelength / belief.frame_period
         limit = belief.model.max_rate
         if not track.alias_tested:
             track.ambiguous, track.alias_tested = spacing - abs(rate) < limit, True
