@@ -79,11 +79,14 @@ def locate(
     inputs, spread = by_state @ state, by_state @ covariance @ by_state.T
     if by_delay:
         inputs[_REACH] = excess_length(state, layout, monitors, slot)
-        spread[_REACH, _REACH] = monitors[slot]["offset_variance"]
+        spread[_REACH, _REACH] = monitors[slot]["offset_variance"] + tuning.DELAY_BIAS_STD**2
     for index in (_RX_INVERSE_RANGE, _REACH):
         inputs[index] = max(inputs[index], tuning.MIN_INVERSE_RANGE)
 
     located = _point(inputs, own[1], own[2], by_delay, motion != ABSENT)
+    if by_delay and not monitors[slot]["elevated"]:
+        squared_range = max(located[0] ** 2 + located[1] ** 2, 1.0)
+        spread[_ELEVATION, _ELEVATION] += tuning.TARGET_HEIGHT_STD**2 / squared_range
     gradients = np.empty((_INPUTS, 6))
     for index in range(_INPUTS):
         inputs[index] += _STEP

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -128,8 +128,10 @@ def _expand(
     value = value.reshape(column.SIZE, -1)
     changing = value[: len(column.CHANGING)]
     changing += value[column.RATES :] * (age_ns * 1e-9)
-    named = dict(zip(column.COLUMNS, value, strict=False))
+    named: dict[str, Any] = dict(zip(column.COLUMNS, value, strict=False))
     named["speed"], named["heading"] = np.abs(named["speed"]), wrap(named["heading"])
+    named["target_range"] = np.abs(named["target_range"])
+    named["target_bearing"] = wrap(named["target_bearing"])
     target_id, object_id, ambiguous = _labels(targets).repeat(size, 1).reshape(3, -1)
     named.update(
         stamp_ns=stamp_ns,
@@ -178,5 +180,5 @@ def _count_static(frames: Frames, classed: tuple[int, ...]) -> Ints:
     static = frames.kind == _STATIC
     for path_id in classed:
         static |= frames.path_id == path_id
-    before = static.nonzero()[0].searchsorted(frames.offsets)
+    before: Ints = static.nonzero()[0].searchsorted(frames.offsets)
     return before[1:] - before[:-1]

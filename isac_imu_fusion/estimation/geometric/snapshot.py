@@ -39,21 +39,27 @@ from isac_imu_fusion.estimation.geometric.state import (
 CHANGING = (
     *("speed", "heading", "forward_velocity", "lateral_velocity", "vertical_velocity"),
     *("roll_rate", "pitch_rate", "yaw_rate", "doppler", "doppler_std"),
+    *("rx_range", "target_range", "target_bearing"),
 )
 STEADY = (
     *("speed_std", "heading_std", "yaw_rate_std", "gyro_bias", "accel_bias", "nis"),
-    *("unambiguous_doppler", "rx_range", "rx_range_std", "status"),
-    *("target_range", "target_range_std", "target_bearing", "target_bearing_std"),
+    *("unambiguous_doppler", "rx_range_std", "status", "target_range_std", "target_bearing_std"),
     *("target_speed", "target_speed_std", "target_course", "target_course_std"),
 )
 COLUMNS = CHANGING + STEADY
 SPEED, HEADING, BODY_VELOCITY, BODY_RATES, DOPPLER, DOPPLER_STD = map(
     COLUMNS.index, ("speed", "heading", "forward_velocity", "roll_rate", "doppler", "doppler_std")
 )
-SPEED_STD, HEADING_STD, YAW_RATE_STD, GYRO_Z, ACCEL_X, NIS, HALF_RATE, RX_RANGE, RX_STD, STATUS = (
-    range(len(CHANGING), len(CHANGING) + 10)
+SPEED_STD, HEADING_STD, YAW_RATE_STD, GYRO_Z, ACCEL_X, NIS, HALF_RATE, RX_STD, STATUS = range(
+    len(CHANGING), len(CHANGING) + 9
 )
-TARGET_PLACE, TARGET_MOTION = map(COLUMNS.index, ("target_range", "target_speed"))
+RX_RANGE, RANGE, RANGE_STD, BEARING, BEARING_STD, TARGET_MOTION = map(
+    COLUMNS.index,
+    (
+        *("rx_range", "target_range", "target_range_std"),
+        *("target_bearing", "target_bearing_std", "target_speed"),
+    ),
+)
 VELOCITY_COVARIANCE = len(COLUMNS)  # nine entries
 RATE_VARIANCE = VELOCITY_COVARIANCE + 9  # three
 RATES = RATE_VARIANCE + 3  # of the CHANGING columns
@@ -102,12 +108,27 @@ def snapshot(
         _doppler(row, state, covariance, layout, monitors, model, slot, drift)
         if layout[slot]["directed"] and row[STATUS] != _INITIALISING:
             point, spread = locate(state, covariance, layout, monitors, slot, moving.velocity)
-            _polar(row, TARGET_PLACE, point, spread, 0)
-            if has_range(layout, monitors, slot):
-                _polar(row, TARGET_MOTION, point, spread, 3)
-            else:
-                row[TARGET_PLACE] = row[TARGET_PLACE + 1] = np.nan
+            _target(row, point, spread, has_range(layout, monitors, slot))
     return rows
+
+
+@kernel
+def _target(row: Floats, point: Floats, spread: Floats, ranged: bool) -> None:
+    """A target's place and motion, and how its range and bearing change."""
+    distance, distance_std, bearing, row[BEARING_STD] = _polar(point, spread, 0, False)
+    row[BEARING] = bearing
+    row[RATES + BEARING] = row[RATES + RANGE] = 0.0
+    if not ranged:
+        return
+    row[RANGE], row[RANGE_STD] = distance, distance_std
+    motion = _polar(point, spread, 3, True)
+    for index in range(4):
+        row[TARGET_MOTION + index] = motion[index]
+    own_x, own_y = row[SPEED] * math.cos(row[HEADING]), row[SPEED] * math.sin(row[HEADING])
+    x, y, cos, sin = point[3] - own_x, point[4] - own_y, math.cos(bearing), math.sin(bearing)
+    row[RATES + RANGE] = min(max(x * cos + y * sin, -tuning.MAX_RANGE_RATE), tuning.MAX_RANGE_RATE)
+    row[RATES + BEARING] = (y * cos - x * sin) / max(distance, 0.5)
+    row[RATES + BEARING] += own_y / max(abs(row[RX_RANGE]), 0.5)  # the TX->RX direction turns
 
 
 @kernel
@@ -127,10 +148,9 @@ def _course(
     by_state = np.zeros((2, len(state)))
     place(by_state, 0, 0, turned @ moving.jacobian)
     by_state[0, los + AZIMUTH], by_state[1, los + AZIMUTH] = relative[1], -relative[0]
-    polar = np.empty(4)
-    _polar(polar, 0, relative, by_state @ covariance @ by_state.T, 0)
-    speed, heading = polar[0], polar[2]
-    row[SPEED], row[SPEED_STD], row[HEADING], row[HEADING_STD] = speed, polar[1], heading, polar[3]
+    spread = by_state @ covariance @ by_state.T
+    speed, row[SPEED_STD], heading, row[HEADING_STD] = _polar(relative, spread, 0, True)
+    row[SPEED], row[HEADING] = speed, heading
 
     r, elevation = max(state[los + INVERSE_RANGE], tuning.MIN_INVERSE_RANGE), state[los + ELEVATION]
     row[RX_RANGE] = math.cos(elevation) / r
@@ -139,6 +159,7 @@ def _course(
         abs(_quadratic(covariance, los + INVERSE_RANGE, los + ELEVATION, by_r, by_elevation))
     )
     cos, sin = math.cos(heading), math.sin(heading)
+    row[RATES + RX_RANGE] = -relative[0]
     row[RATES + SPEED] = cos * gained[0] + sin * gained[1]
     row[RATES + HEADING] = (cos * gained[1] - sin * gained[0]) / max(speed, 0.1)
     row[RATES + HEADING] += relative[1] / max(abs(row[RX_RANGE]), 0.5)
@@ -229,16 +250,17 @@ def _unseen_drift(row: Floats, unanchored: float, model: Model) -> float:
 
 
 @kernel
-def _polar(row: Floats, column: int, vector: Floats, spread: Floats, x: int) -> None:
-    """Write the size and the angle of the vector's entries x and x + 1, each with its deviation."""
+def _polar(
+    vector: Floats, spread: Floats, x: int, reversible: bool
+) -> tuple[float, float, float, float]:
+    """The size and the angle of the vector's entries x and x + 1, each with its deviation."""
     size, angle = math.hypot(vector[x], vector[x + 1]), math.atan2(vector[x + 1], vector[x])
     cos, sin = math.cos(angle), math.sin(angle)
     along = abs(_quadratic(spread, x, x + 1, cos, sin))
     turn = abs(_quadratic(spread, x, x + 1, -sin, cos)) / max(size, 1e-9) ** 2
-    if column != TARGET_PLACE:
-        turn += _UNIFORM_VARIANCE * math.exp(-0.5 * size**2 / (along + 1e-18))  # may be reversed
-    row[column], row[column + 1] = size, math.sqrt(along)
-    row[column + 2], row[column + 3] = angle, math.sqrt(min(turn, _UNIFORM_VARIANCE))
+    if reversible:
+        turn += _UNIFORM_VARIANCE * math.exp(-0.5 * size**2 / (along + 1e-18))
+    return size, math.sqrt(along), angle, math.sqrt(min(turn, _UNIFORM_VARIANCE))
 
 
 @kernel

@@ -172,6 +172,9 @@ LOST_COHERENCE, FOUND_COHERENCE = 0.25, 0.55  # noise gives 0 +- 0.14
 MIN_DELAY_STD = 1e-3  # m
 DELAY_FLOOR = 0.02  # m, of a block's mean
 OFFSET_NOISE = 1e-3  # m^2/s
+DELAY_BIAS_STD = 0.1  # m that no averaging removes: a cluster holds its ground bounce too
+TARGET_HEIGHT_STD = 0.7  # m from the antenna's, where a target's elevation is not measured
+MAX_RANGE_RATE = 100.0  # m/s: near the LoS, a target's speed along its path is all but unknown
 ALIAS_PROOF = 6.0  # standard deviations of the drift between two aliases
 ALIAS_FIT_TIME = (0.02, 1.0)  # the least and the most half-length of a fit that counts
 
