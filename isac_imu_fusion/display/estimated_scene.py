@@ -24,7 +24,7 @@ from isac_imu_fusion.display.shapes import (
     Drawing,
     faded,
 )
-from isac_imu_fusion.estimation.objects import mirror_images
+from isac_imu_fusion.estimation.walls import mirror_images
 from isac_imu_fusion.io.messages.poses import Placement
 
 _RAY_LENGTH = 25.0  # units, where the range is unknown

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.core.scene_estimate import PathPoints, SceneEstimate
@@ -44,6 +45,48 @@ def test_echoes_before_and_after_the_target_belong_to_it():
     before = target(in_wall(CAR), 950, onward=np.linalg.norm(CAR), amplitude=0.05)
     after = target(CAR, 60, onward=np.linalg.norm(CAR) + 80.0, amplitude=0.02)
     assert group(WALL, before, target(CAR, 1099), after) == [10, 12, 12, 12]
+
+
+def echo(before, after, amplitude=0.05):
+    """The car's path by way of these mirrorings, placed as if it were direct."""
+
+    def length(point):
+        return np.linalg.norm(before(point) - TX) + np.linalg.norm(after(point))
+
+    doppler = (length(CAR) - length(CAR + 1e-3 * VELOCITY)) / 1e-3 / 0.0107
+    return target(before(CAR), doppler, np.linalg.norm(after(CAR)), amplitude)
+
+
+def in_far_wall(point):
+    return point * [1, -1, 1] - [0, 30.0, 0]
+
+
+def test_an_echo_off_a_wall_on_both_ways_belongs_to_the_target():
+    assert group(WALL, target(CAR, 1099), echo(in_wall, in_wall)) == [10, 11, 11]
+
+
+@pytest.mark.parametrize("after", [np.array, in_far_wall])
+def test_an_echo_off_a_wall_without_a_static_path_belongs_to_the_target(after):
+    assert group(WALL, target(CAR, 1099), echo(in_far_wall, after)) == [10, 11, 11]
+    assert group(POLE, target(CAR, 1099), echo(in_far_wall, after)) == [10, 11, 12]
+
+
+def test_an_oncoming_car_is_no_echo_off_a_hidden_wall():
+    oncoming = target(np.array([20.0, -3.0, -4.5]), 1099, amplitude=0.05)
+    assert group(WALL, target(CAR, 1099), oncoming) == [10, 11, 12]
+
+
+def test_a_weak_path_without_an_angle_is_an_echo_only_among_walls():
+    undirected = PathKind.TARGET, np.full(3, np.nan), 160.0, 900.0, 0.01
+    assert group(WALL, target(CAR, 1099), undirected) == [10, 11, 11]
+    assert group(POLE, target(CAR, 1099), undirected) == [10, 11, 12]
+
+
+def test_an_object_keeps_its_id_while_its_paths_swap_places():
+    grouper = ObjectGrouper(0.0107)
+    for t, shift in enumerate((0.1, -0.1, 0.1, -0.2)):
+        paths = target(CAR, 1099), target(CAR - np.array([shift, 0.0, 0.0]), 1095)
+        assert group(*paths, grouper=grouper, t=t) == [10, 10]
 
 
 def test_a_target_at_a_mirror_image_that_moves_otherwise_is_an_object_of_its_own():
