@@ -124,6 +124,9 @@ class Anchoring:
             still = _distance(rate, variance, margin) < tuning.MOVING
             track.doubt = 0.0 if still else track.doubt + dt
             return still
+        if not directed and self._has_directed_target():
+            track.kind = track.label  # most likely an echo of that one, and far vaguer
+            return False
         accel, turn = (
             _distance(abs(belief.state[at + offset]), belief.variance(at + offset), allowed)
             for offset, allowed in (
@@ -136,7 +139,8 @@ class Anchoring:
         lasting = track.age - belief.monitors[track.slot]["unseen"] > tuning.RECENT_TIME
         if lasting and (moving > tuning.MOVING or (directed and turn > tuning.MOVING)):
             track.kind = PathKind.TARGET
-        if moving > tuning.PLAINLY_MOVING and self._since_confirmed == 0.0 and track.age > 0.3:
+        plainly = directed and moving > tuning.PLAINLY_MOVING
+        if plainly and self._since_confirmed == 0.0 and track.age > 0.3:
             track.probation = math.inf  # it may stop, but would then mislead as it sets off
         still = max(_distance(rate, variance, 0.5 * margin), accel, turn) < tuning.STILL
         decisive = (
@@ -147,6 +151,12 @@ class Anchoring:
         track.doubt = track.doubt + dt if still and decisive else 0.0
         wait = tuning.PARKED_TIME if track.kind == PathKind.TARGET else tuning.CLASSING_TIME
         return track.doubt > wait and track.probation <= 0.0
+
+    def _has_directed_target(self) -> bool:
+        return any(
+            track.kind == PathKind.TARGET and self._belief.blocks[track.slot]["directed"]
+            for track in self._tracks.by_id.values()
+        )
 
     def _anchor(self, track: Track) -> None:
         self._belief.monitors[track.slot]["anchoring"] = True

@@ -15,6 +15,7 @@ from isac_imu_fusion.estimation.geometric import (
     process,
     tuning,
 )
+from isac_imu_fusion.estimation.geometric.bias_walks import BiasWalks
 from isac_imu_fusion.estimation.geometric.blocks import Reports
 from isac_imu_fusion.estimation.geometric.constraints import Due
 from isac_imu_fusion.estimation.geometric.history import Edit, History, Solution, Step
@@ -63,6 +64,7 @@ class Belief:
         self._noise = np.zeros(len(state))
         self._edit: Edit | None = None
         self._motion_noise = learning.MotionNoise(self.model)
+        self._stated, self._walks = model, BiasWalks(model)
         self._unconstrained = 0.0  # s
         self._weigh = compiled(foreshortening.weigh_level_scene)
         self._learn_walks = compiled(learning.learn_walks)
@@ -107,6 +109,8 @@ class Belief:
             self.history.forget()
         self.state, self.covariance = self.history.solutions[-1].outcome[:2]
         self._noise, self._edit = np.zeros(len(state)), None
+        if self.has_motion:
+            self.model = self._walks.revised(model, self.state, self.covariance, imu.dt)
 
     @property
     def frame_period(self) -> float:
@@ -147,6 +151,8 @@ class Belief:
         self._rearrange(Edit(source, seeds))
         self._noise[: len(values)] = variances
         self.history.forget()
+        self.model = self._stated._replace(vehicle=self.model.vehicle)
+        self._walks = BiasWalks(self.model)
         self.has_motion, self._motion_noise = True, learning.MotionNoise(self.model)
 
     def widen(self, index: int | slice, variance: float) -> None:
@@ -218,12 +224,20 @@ class Belief:
         if not self.has_motion or self._unconstrained < tuning.CONSTRAINT_INTERVAL:
             return Due()
         span, self._unconstrained = self._unconstrained, 0.0
-        short = [at for starts in self.blocks if (at := starts["foreshortening"]) != ABSENT]
+        short = {
+            at: slot
+            for slot, starts in enumerate(self.blocks)
+            if (at := starts["foreshortening"]) != ABSENT
+        }
         walk = self.model.accel_walk + self._motion_noise.density[ACCEL_BIAS.start]
         held = span * min(walk / tuning.POOR_ACCEL_WALK, 1.0)
         if held < 1e-4 or not short:
             return Due(span * self.model.vehicle)
-        self._noise[short] += tuning.LEVEL_NOISE * held
+        recessions = self.monitors["recession"].tolist()
+        for at, slot in short.items():
+            self._noise[at] += (
+                tuning.LEVEL_NOISE * held * foreshortening.looseness(recessions[slot])
+            )
         held *= self._weigh(self.state, self.spread(), self.layout, self.totals[0]["level_odds"])[2]
         held *= held > 1e-4
         return Due(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.jit import kernel
 from isac_imu_fusion.estimation.geometric import tuning
+from isac_imu_fusion.estimation.geometric.foreshortening import looseness
 from isac_imu_fusion.estimation.geometric.monitors import Monitors
 from isac_imu_fusion.estimation.geometric.observables import LATERAL, PITCH, ROLL, VERTICAL
 from isac_imu_fusion.estimation.geometric.rows import Prediction, Rows, accept, draft
@@ -57,7 +58,7 @@ def hold_level(
             accept(rows, 0.0, 1.0 / information, False)
         if blocks["foreshortening"] != ABSENT:
             draft(rows)[blocks["foreshortening"]] = 1.0
-            accept(rows, 0.0, 1.0 / information, False)
+            accept(rows, 0.0, looseness(monitors[slot]["recession"]) / information, False)
     if not layout[LOS]["level"]:
         draft(rows)[VELOCITY.start + 2] = 1.0
         accept(rows, 0.0, 1.0 / climb_information, False)

@@ -25,7 +25,6 @@ from isac_imu_fusion.estimation.geometric.blocks import (
     mean_report,
 )
 from isac_imu_fusion.estimation.geometric.inertial import Imu
-from isac_imu_fusion.estimation.geometric.model import Model
 from isac_imu_fusion.estimation.geometric.monitors import COUNTED, LOS_ID, new_totals
 from isac_imu_fusion.estimation.geometric.readings import TREND, ImuStep
 from isac_imu_fusion.estimation.geometric.readout import NO_TARGETS, Instant, Readout, View
@@ -40,7 +39,7 @@ class GeometricFilter:
 
     def __init__(self, settings: Settings, fix: Fix | None, smooth: bool = False) -> None:
         self._settings, self._fix, self._smooth = settings, fix, smooth
-        self._imu, self._readout = Imu(settings), Readout(Model.of(settings))
+        self._imu, self._readout = Imu(settings), Readout()
         self._counts: Counter[str] = Counter()
         self._totals = new_totals(has_fix=fix is not None)
         self._block_ns = to_ns(settings.geometric.block)
@@ -121,8 +120,8 @@ class GeometricFilter:
         belief = self._first_belief(imu, (math.nan, math.nan))
         instant = Instant(
             stamp_ns, belief.has_motion, belief.state, belief.spread(), belief.layout,
-            belief.monitors, belief.totals, imu._replace(dt=tuning.COAST_STEP_NS * 1e-9), {},
-            NO_TARGETS,
+            belief.monitors, belief.totals, imu._replace(dt=tuning.COAST_STEP_NS * 1e-9),
+            belief.model, {}, NO_TARGETS,
         )  # fmt: skip
         self._view, self._waiting = self._readout.view(instant), Waiting(stamp_ns)
         return self._waiting
@@ -142,6 +141,7 @@ class GeometricFilter:
             tracker = self._tracker or self._start(imu, reports)
             instant = tracker.step(span, imu, reports, (span.end_ns - self._origin_ns) * 1e-9)
             self._instant, self._view = instant, self._readout.view(instant)
+            self._imu.walks = instant.model.gyro_walk, instant.model.accel_walk
             if self._smoother is not None:
                 self._smoother.add(instant, len(stamps))
                 self._serve_smoothed(self._smoother.release())

@@ -18,7 +18,15 @@ from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.jit import kernel
 from isac_imu_fusion.estimation.geometric import tuning
 from isac_imu_fusion.estimation.geometric.so3 import plus
-from isac_imu_fusion.estimation.geometric.state import ABSENT, ELEVATION, LOS, Layout
+from isac_imu_fusion.estimation.geometric.state import (
+    ABSENT,
+    AZIMUTH,
+    ELEVATION,
+    INVERSE_RANGE,
+    LOS,
+    VELOCITY,
+    Layout,
+)
 
 
 def prior(slot: int) -> tuple[Floats, Floats]:
@@ -44,6 +52,20 @@ def factor(state: Floats, at: int) -> float:
 def add_noise(noise: Floats, state: Floats, at: int, dt: float) -> None:
     """Vertical motion changes it, in a direction that is unknown."""
     noise[at] += tuning.FORESHORTENING_NOISE * abs(state[at]) * dt
+
+
+@kernel
+def receded(recession: float, state: Floats, at: int, dt: float) -> float:
+    """The logarithm of a path's range over the least so far, a step later."""
+    azimuth, forward, left = state[at + AZIMUTH], state[VELOCITY.start], state[VELOCITY.start + 1]
+    closing = forward * math.cos(azimuth) + left * math.sin(azimuth)
+    return max(recession - float(max(state[at + INVERSE_RANGE], 0.0) * closing) * dt, 0.0)
+
+
+@kernel
+def looseness(recession: float) -> float:
+    """The factor on the variance to which c is held: it falls with the range's fourth power."""
+    return math.exp(-4.0 * min(recession, tuning.MAX_RECESSION))
 
 
 @kernel

@@ -35,7 +35,7 @@ class Imu:
         blind_force = tuning.BLIND_VEHICLE_FORCE if vehicle else tuning.BLIND_FORCE
         self._gyro = _Sensor(imu.gyro_noise_density, blind_rate, 0.0)
         self._accel = _Sensor(imu.accel_noise_density, blind_force, GRAVITY)
-        self._walks = np.square([imu.gyro_bias_walk, imu.accel_bias_walk], dtype=np.float64)
+        self.walks = float(imu.gyro_bias_walk) ** 2, float(imu.accel_bias_walk) ** 2
         self._follow_trends = compiled(trends.follow_both)
         self._fresh: list[BodyImu] = []
 
@@ -50,7 +50,7 @@ class Imu:
         self._file()
         dt = (end_ns - start_ns) * 1e-9
         gyro, accel = self._gyro.read(start_ns, end_ns), self._accel.read(start_ns, end_ns)
-        self._follow_trends(gyro, self._gyro.last, accel, self._accel.last, self._walks, dt)
+        self._follow_trends(gyro, self._gyro.last, accel, self._accel.last, self.walks, dt)
         self._gyro.last, self._accel.last = gyro, accel
         return ImuStep(dt, gyro, accel)
 

@@ -39,6 +39,7 @@ class Monitor(NamedTuple):
     wander: float  # running mean of the deviations of its length's noise
     jerk: float  # m^2/s^5, the learnt noise of its length's acceleration
     agility: float  # (m/s^2)^2, the recent square of that acceleration
+    recession: float  # the logarithm of its range over the least so far
     # delays.py: the delay as a length, less the filter's, is an offset and may have a drift.
     offset: float
     offset_variance: float

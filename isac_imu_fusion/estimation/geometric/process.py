@@ -121,13 +121,10 @@ def prepare(
     for slot in range(len(layout)):
         blocks, monitor = layout[slot], monitors[slot]
         at, motion = blocks["geometry"], blocks["motion"]
-        paths.add_noise(
-            noise,
-            state,
-            at,
-            walk + monitor["walk"] * (motion == ABSENT or monitor["anchoring"]),
-            dt,
-        )
+        fading = monitor["walk"]
+        if motion != ABSENT and not monitor["anchoring"]:
+            fading = targets.fading_walk(monitor["phase_std"], model.wavelength)
+        paths.add_noise(noise, state, at, walk + fading, dt)
         if motion != ABSENT:
             jerk = monitor["jerk"] + least_jerk + tuning.AGILITY_TO_JERK * monitor["agility"]
             targets.add_noise(
@@ -137,6 +134,7 @@ def prepare(
                 targets.doubt_acceleration(noise, state, motion, monitor["unseen"], dt)
         if blocks["foreshortening"] != ABSENT:
             foreshortening.add_noise(noise, state, blocks["foreshortening"], dt)
+            monitor["recession"] = foreshortening.receded(monitor["recession"], state, at, dt)
         if blocks["errors"] != ABSENT:
             angle_errors.add_noise(noise, blocks["errors"], model, totals[0]["angle_scale"], dt)
     return antenna.displacement_noise(state, covariance, imu)

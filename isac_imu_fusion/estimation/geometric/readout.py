@@ -52,6 +52,7 @@ class Instant(NamedTuple):
     monitors: Monitors
     totals: Totals
     imu: ImuStep
+    model: Model
     kinds: dict[int, PathKind]
     targets: Targets
 
@@ -67,8 +68,7 @@ class View(NamedTuple):
 class Readout:
     """Gathers views, each with the frames that it serves, and expands them to estimates."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self) -> None:
         self._snapshot = compiled(column.snapshot)
         self._weigh = compiled(foreshortening.weigh_level_scene)
         self._served: list[tuple[View, int]] = []
@@ -81,7 +81,7 @@ class Readout:
             mixed = self._weigh(at.state, at.covariance, at.layout, at.totals[0]["level_odds"])[:2]
             slots = np.array(at.targets.slots, np.int64)
             rows = self._snapshot(
-                *mixed, at.layout, at.monitors, at.totals, at.imu, self._model, slots
+                *mixed, at.layout, at.monitors, at.totals, at.imu, at.model, slots
             )
         else:
             rows = column.blank(len(at.targets.ids), at.totals[0]["frame_period"])

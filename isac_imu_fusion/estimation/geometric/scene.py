@@ -29,9 +29,9 @@ from isac_imu_fusion.estimation.geometric.state import (
 )
 
 
-def scene_at(instant: Instant, settings: Settings, model: Model) -> SceneEstimate:
+def scene_at(instant: Instant, settings: Settings) -> SceneEstimate:
     """The map at one instant. Each path is still an object of its own."""
-    weigh = compiled(foreshortening.weigh_level_scene)
+    model, weigh = instant.model, compiled(foreshortening.weigh_level_scene)
     mean, spread, _ = weigh(
         instant.state, instant.covariance, instant.layout, instant.totals[0]["level_odds"]
     )

@@ -20,7 +20,7 @@ from isac_imu_fusion.estimation.geometric.location import has_range, locate
 from isac_imu_fusion.estimation.geometric.model import Model
 from isac_imu_fusion.estimation.geometric.monitors import Monitors, Totals
 from isac_imu_fusion.estimation.geometric.observables import body_velocity
-from isac_imu_fusion.estimation.geometric.readings import MEAN, NOISE, SLOPE, TREND, ImuStep
+from isac_imu_fusion.estimation.geometric.readings import CLEAR_SLOPE, MEAN, NOISE, SLOPE, ImuStep
 from isac_imu_fusion.estimation.geometric.so3 import cross, place, rotation
 from isac_imu_fusion.estimation.geometric.state import (
     ACCEL_BIAS,
@@ -93,7 +93,8 @@ def snapshot(
     rows = blank(len(slots), totals[0]["frame_period"])
     first, attitude = rows[0], rotation(state[ATTITUDE])
     moving = antenna.motion(state, attitude, imu, 0.5 * imu.dt)
-    accel, _ = strapdown.acceleration(state, attitude, imu.accel[TREND])
+    force = imu.accel[MEAN] + imu.dt * imu.accel[CLEAR_SLOPE]  # the next step's mean
+    accel, _ = strapdown.acceleration(state, attitude, force)
     _course(first, state, covariance, layout, moving, accel + moving.swing)
     _twist(first, state, covariance, attitude, accel, imu, model)
     first[GYRO_Z], first[ACCEL_X] = state[GYRO_BIAS.start + 2], state[ACCEL_BIAS.start]

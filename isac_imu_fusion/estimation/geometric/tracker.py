@@ -65,7 +65,7 @@ class Tracker:
 
     def scene(self, instant: Instant) -> SceneEstimate:
         """The map at one of this run's instants."""
-        scene = scene_at(instant, self._settings, self.belief.model)
+        scene = scene_at(instant, self._settings)
         objects = [self._objects.get(path_id, path_id) for path_id in scene.paths.path_id.tolist()]
         return replace(scene, paths=replace(scene.paths, object_id=np.array(objects, np.int64)))
 
@@ -82,13 +82,13 @@ class Tracker:
         targets = Targets(ids, slots, ambiguous, ids, tuple(classed))
         instant = Instant(
             stamp_ns, belief.has_motion, belief.state, belief.covariance, belief.layout,
-            _copy(belief.monitors), _copy(belief.totals), imu, kinds, targets,
+            _copy(belief.monitors), _copy(belief.totals), imu, belief.model, kinds, targets,
         )  # fmt: skip
         if len(ids) < 2 or not belief.has_motion:
             self._objects = {}
             return instant
         if stamp_ns - self._grouped_ns >= tuning.GROUPING_NS or ids != tuple(self._objects):
-            scene = scene_at(instant, self._settings, belief.model)
+            scene = scene_at(instant, self._settings)
             objects = self._grouper.object_ids(scene).tolist()
             grouped = dict(zip(scene.paths.path_id.tolist(), objects, strict=True))
             self._objects, self._grouped_ns = {i: grouped[i] for i in ids}, stamp_ns

@@ -52,7 +52,12 @@ def follow(reading: Floats, last: Floats, walk: float, dt: float) -> None:
 
 @kernel
 def follow_both(
-    gyro: Floats, last_gyro: Floats, accel: Floats, last_accel: Floats, walks: Floats, dt: float
+    gyro: Floats,
+    last_gyro: Floats,
+    accel: Floats,
+    last_accel: Floats,
+    walks: tuple[float, float],
+    dt: float,
 ) -> None:
     """The specific force is followed in axes that the gyro holds still, as gravity does."""
     follow(gyro, last_gyro, walks[0], dt)

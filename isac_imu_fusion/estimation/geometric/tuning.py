@@ -46,6 +46,10 @@ ACCEL_BIAS_NOISE = 1e-5  # (m/s^2)^2/s, likewise
 MAX_DRIFT_SPEED = 30.0  # m/s, beyond which a band for dead reckoning is not widened
 SECOND_ORDER_TIME = 0.1  # for which what the linearisation leaves out keeps its sign
 
+# The bias walks, where the estimated biases wander less than stated.
+WALK_STEP, LEAST_WALK_TIME, WALK_MEMORY = 0.25, 2.0, 16.0  # s
+WALK_MARGIN = 6.0  # one walk in a hundred wanders less than a sixth of its mean
+
 # A vehicle. A density over the root of a time is the standard deviation of that time's mean.
 CONSTRAINT_INTERVAL = 0.035  # s
 SIDESLIP_DENSITY = 0.03  # m/s sqrt(s), of its lateral and vertical velocity
@@ -84,6 +88,8 @@ LEVEL_FORESHORTENING_STD = 5e-4  # in a scene that counts as level: 2 deg
 # While the scene looks level, c is then held by so much information a second, and is free to walk.
 POOR_ACCEL_WALK = 0.01  # (m/s^2)^2/s, from which on that applies in full
 LEVEL_INFORMATION, LEVEL_NOISE = 1e4, 3e-5  # 1/s
+# c = (h r)^2 / 2, so what was known of it nearby grows surer as the TX drives off.
+MAX_RECESSION = 2.5  # the logarithm of the range over the least so far, up to which that counts
 LEVEL_CLIMB_INFORMATION = 25.0  # s/m^2, on the vertical velocity
 LEVEL_ODDS = 10.0  # of such a scene, beforehand
 COLD_LEVEL_ODDS = 0.1  # without a fix, a mast passes for a level scene at another speed
@@ -135,6 +141,7 @@ AGILITY_JUMP = 0.3  # the share of a rise that widens the bearing's acceleration
 # The walk of a static path's phase, in rad^2/s: a cluster of rays wobbles as they fade.
 MIN_WALK, CLUSTER_WALK, MAX_WALK = 1e-4, 3.0, 100.0
 WOBBLE_RATE = 5.0  # Hz/rad: what a target's stated phase noise may do to its Doppler
+FADING_WALK = 200.0  # rad^2/s of a moving cluster, times its stated phase variance squared
 WANDER_MEMORY = 0.7  # per block
 WALK_GAIN, WALK_LEVEL = 0.2, 1.7  # as for the jerk
 
