@@ -248,14 +248,35 @@ def _histogram(errors: Floats) -> Ints:
 
 def _median(histograms: Floats | Ints) -> Floats:
     """Along the last axis; NaN for an empty histogram."""
+    histograms = np.asarray(histograms, np.float64)
     below = np.cumsum(histograms, axis=-1)
     half = below[..., -1:] / 2.0
     index = (below < half).sum(axis=-1, keepdims=True)
+    excess = np.take_along_axis(below, index, -1) - half
+    return _within_bin(index, excess, np.take_along_axis(histograms, index, -1))[..., 0]
+
+
+def _pooled_medians(weights: Ints, histograms: Floats) -> Floats:
+    """`_median(weights @ histograms)`, by bisection, which visits a dozen bins and not all."""
+    below = np.cumsum(histograms, axis=-1)
+
+    def pooled(counts: Floats, index: Ints) -> Floats:
+        return np.asarray(np.einsum("rs,sr->r", weights, counts[:, index]), np.float64)
+
+    low, high = np.zeros(len(weights), np.int64), np.full(len(weights), _BINS - 1)
+    half = pooled(below, high) / 2.0
+    while (low < high).any():
+        middle = (low + high) // 2
+        short = pooled(below, middle) < half
+        low, high = np.where(short, middle + 1, low), np.where(short, high, middle)
+    return _within_bin(low, pooled(below, low) - half, pooled(histograms, low))
+
+
+def _within_bin(index: Ints, excess: Floats, count: Floats) -> Floats:
+    """The value that `excess` of a bin's `count` samples lie above."""
     with np.errstate(invalid="ignore"):
-        excess = np.take_along_axis(below, index, -1) - half
-        position = index + 1 - excess / np.take_along_axis(histograms, index, -1)
-    median = np.where(index == _BINS - 1, np.inf, 10.0 ** (position / _BINS_PER_DECADE + _LOWEST))
-    return median[..., 0]
+        position = index + 1 - excess / count
+    return np.where(index == _BINS - 1, np.inf, 10.0 ** (position / _BINS_PER_DECADE + _LOWEST))
 
 
 def _interval(histograms: Floats) -> tuple[Floats, Floats]:
@@ -264,5 +285,5 @@ def _interval(histograms: Floats) -> tuple[Floats, Floats]:
     if scenes == 1:
         return np.full(3, np.nan), np.full(3, np.nan)
     weights = np.random.default_rng(0).multinomial(scenes, [1.0 / scenes] * scenes, _RESAMPLES)
-    medians = np.sort([_median(weights @ histograms[:, row]) for row in range(3)], axis=1)
+    medians = np.sort([_pooled_medians(weights, histograms[:, row]) for row in range(3)], axis=1)
     return medians[:, _RESAMPLES // 40], medians[:, -1 - _RESAMPLES // 40]
