@@ -34,6 +34,8 @@ def cmake_install(source: Path, build: Path, stage: Path) -> None:
         "CMAKE_BUILD_TYPE": "Release",
         "CMAKE_INSTALL_PREFIX": stage,
         "CMAKE_INSTALL_RPATH": "$ORIGIN;$ORIGIN/../../..",
+        "CMAKE_UNITY_BUILD": "ON",
+        "CMAKE_UNITY_BUILD_BATCH_SIZE": 0,
         "PYTHON_INSTALL_DIR": SITE,
         "Python3_EXECUTABLE": sys.executable,
     }

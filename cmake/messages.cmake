@@ -16,6 +16,9 @@ file(GLOB _messages RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS msg
 rosidl_generate_interfaces(${PROJECT_NAME} ${_messages} DEPENDENCIES geometry_msgs std_msgs)
 ament_export_dependencies(rosidl_default_runtime)
 
+# CMAKE_UNITY_BUILD halves the build. The type descriptions repeat static names, so they stay apart.
+set_target_properties(${PROJECT_NAME}__rosidl_generator_c PROPERTIES UNITY_BUILD OFF)
+
 # The wheels export include paths of the machine that built them. A stock install has none of these.
 get_directory_property(_imported IMPORTED_TARGETS)
 list(FILTER _imported INCLUDE REGEX "__rosidl_generator_py$")
