@@ -42,16 +42,26 @@ class _Log:
         self.motion = Envelope()
         self.targets: dict[int, Envelope] = defaultdict(Envelope)
         self.places: dict[str, Envelope] = defaultdict(lambda: Envelope(_TRACK_POINTS))
-        self.targets_left_out = False
+        self.targets_left_out = self.echoes_left_out = False
+        self._paths: set[int] = set()
+        self._objects: set[int] = set()
 
     def _seconds(self, stamp_ns: Ints) -> Floats:
         return (stamp_ns - self._origin_ns) / NS_PER_S
 
-    def _plotted(self, target_ids: Ints) -> list[int]:
-        ids = [number for number in np.unique(target_ids).tolist() if number != NO_TARGET]
-        plotted = list(dict.fromkeys([*self.targets, *ids]))[:MAX_TARGETS]
-        self.targets_left_out |= not set(ids) <= set(plotted)
-        return [number for number in ids if number in plotted]
+    def _plotted(self, target_ids: Ints, object_ids: Ints | None = None) -> list[int]:
+        """The first objects' own paths, and echoes as long as there is room."""
+        paths = np.unique(target_ids[target_ids != NO_TARGET]).tolist()
+        own = set(paths if object_ids is None else target_ids[target_ids == object_ids].tolist())
+        for number in paths:
+            if number in own and len(self._objects) < MAX_TARGETS:
+                self._objects.add(number)
+            if number in self._objects or len(self._paths) < MAX_TARGETS:
+                self._paths.add(number)
+            elif number not in self._paths:
+                self.targets_left_out |= number in own
+                self.echoes_left_out |= number not in own
+        return [number for number in paths if number in self._paths]
 
 
 class TruthLog(_Log):
@@ -127,7 +137,7 @@ class EstimatorLog(_Log):
         frames = estimates[np.diff(estimates.stamp_ns, prepend=estimates.stamp_ns[0] - 1) > 0]
         self.status_counts += [(frames.status == status).sum() for status in Status]
         self.motion.add(self._seconds(frames.stamp_ns), self._frame_columns(frames))
-        for number in self._plotted(estimates.target_id):
+        for number in self._plotted(estimates.target_id, estimates.object_id):
             rows = estimates.target_id == number
             self.ambiguous[number] = bool(estimates.ambiguous[rows][-1])
             columns = {"doppler": estimates.doppler[rows]}
@@ -150,7 +160,7 @@ class EstimatorLog(_Log):
         """An echo's place is a mirror image, so only an object's direct path is shown."""
         *of_targets, of_rx = PLACE_COLUMNS
         groups = [("RX", [of_rx], np.diff(estimates.stamp_ns, prepend=-1) != 0)]
-        for number in self._plotted(estimates.target_id):
+        for number in self._plotted(estimates.target_id, estimates.object_id):
             rows = (estimates.target_id == number) & (estimates.object_id == number)
             groups.append((f"target {number}", of_targets, rows))
         for name, keys, rows in groups:

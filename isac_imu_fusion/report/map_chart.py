@@ -15,6 +15,7 @@ from isac_imu_fusion.report.logs import MAX_TARGETS, TruthLog
 _ELLIPSE = 2.448 * np.exp(2j * np.pi * np.arange(41) / 40)  # holds 95% of a Gaussian in a plane
 _ELLIPSES_A_TRACK = 5
 _SETTLED = 0.15  # of the distance; a place with a wider deviation is still mostly its prior
+_BOUNDED = 0.4  # likewise; a wider ellipse reaches back past the TX, and would cover the map
 
 
 def map_chart(
@@ -28,9 +29,8 @@ def map_chart(
         last = moments[-1].tx
         settled = np.array([_is_settled(place, last) for place in reflectors])
         spots = _points(reflectors)
-        drawn.append(
-            _ellipses(layers, [(place, last) for place in reflectors], "reflectors", STATIC)
-        )
+        if bounded := [(place, last) for place in reflectors if _is_settled(place, last, _BOUNDED)]:
+            drawn.append(_ellipses(layers, bounded, "reflectors", STATIC))
         if not settled.all():
             rings = _plane(layers, spots[~settled], "reflectors", STATIC, "rings")
             drawn.append({**rings, "loose": True})
@@ -56,8 +56,8 @@ def _track(
     return [_ellipses(layers, marked, label, colour), {**track, "name": name}]
 
 
-def _is_settled(place: Place, origin: Place) -> bool:
-    return bool(np.trace(place.covariance) <= _SETTLED**2 * ((place.xy - origin.xy) ** 2).sum())
+def _is_settled(place: Place, origin: Place, share: float = _SETTLED) -> bool:
+    return bool(np.trace(place.covariance) <= share**2 * ((place.xy - origin.xy) ** 2).sum())
 
 
 def _ellipses(

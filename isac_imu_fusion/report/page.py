@@ -245,6 +245,8 @@ def _doppler_note(run: Run) -> str:
         notes.append("No target has a Doppler in this run. The fuse command says why.")
     if run.main.pairing.renamed_targets:
         notes.append("Tracks were matched to the true targets by Doppler.")
+    if run.main.echoes_left_out:
+        notes.append("Later echoes of the targets are not plotted.")
     if ids := [str(number) for number, ambiguous in run.main.ambiguous.items() if ambiguous]:
         notes.append(
             f"Marked ambiguous to the end: target {', '.join(ids)}. Such a Doppler may be off by "

@@ -8,6 +8,7 @@ from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import Estimates, Status
 from isac_imu_fusion.evaluation.metrics import score, summarise
 from isac_imu_fusion.report.envelope import Envelope
+from isac_imu_fusion.report.logs import EstimatorLog
 from isac_imu_fusion.report.pairing import Pairing
 from isac_imu_fusion.report.report import Report
 from isac_imu_fusion.simulation.scenario import Scenario
@@ -149,3 +150,11 @@ def test_a_window_limits_the_figures(truth, tmp_path):
     assert report.summary().doppler_error == pytest.approx(0.01, rel=0.02)
     with pytest.raises(InputError, match="no estimates to report in that time"):
         report_of(truth, off_by(share, truth), window=(8.0, 9.0)).write(tmp_path / "page.html")
+
+
+def test_a_late_object_is_plotted_however_many_echoes_came_before():
+    log = EstimatorLog(0, baseline=False, match_by_doppler=False)
+    log.add(Estimates.of([1] * 20, target_id=np.arange(20), object_id=0, doppler=1.0))
+    log.add(Estimates.of([2], target_id=50, object_id=50, doppler=1.0))
+    assert list(log.targets) == [*range(16), 50]
+    assert (log.echoes_left_out, log.targets_left_out) == (True, False)
