@@ -56,9 +56,13 @@ class PathRadio:
         """The next frames, given their times and the body's [frame, 3, 3] orientation."""
         times = elapsed_ns / NS_PER_S
         direction = paths.direction @ (orientation @ self._boresight)
-        reported = paths.reported & self._reports.due(elapsed_ns)[:, None]
-        aod = self._measured_aod(times, direction, paths.column)
-        elevation = self._measured_elevation(times, direction, paths.column)
+        listed, column = paths.listed, paths.column[paths.listed]
+        due = paths.reported[:, listed] & self._reports.due(elapsed_ns)[:, None]
+        angles = np.full((2, *paths.reported.shape), np.nan)
+        for values, measured in zip(
+            angles, (self._measured_aod, self._measured_elevation), strict=True
+        ):
+            values[:, listed] = np.where(due, measured(times, direction[:, listed], column), np.nan)
         rays = Rays(
             self._start_ns + elapsed_ns,
             tx_leg=paths.tx_leg,
@@ -66,9 +70,9 @@ class PathRadio:
             visible=paths.visible,
             amplitude=paths.amplitude,
             fading=paths.fading,
-            aod=np.where(reported, aod, np.nan),
+            aod=angles[0],
             clock_phase=self._clock_phase(times),
-            elevation=np.where(reported, elevation, np.nan),
+            elevation=angles[1],
             direction=direction,
             reflection_phase=paths.reflection_phase,
             specular=paths.specular,
@@ -101,9 +105,10 @@ class PathRadio:
         return wrap(TAU * self._scenario.cfo * times + offset)
 
     def _frames(self, rays: Rays, paths: Propagation) -> Frames:
-        seen = paths.reported
-        scenario, amplitude = self._scenario, rays.amplitude[seen]
-        noise = self._phase_noise.standard_normal(seen.shape)[seen]
+        scenario, listed = self._scenario, paths.listed
+        rays = Rays(*(x[:, listed] if x.ndim > 1 else x for x in vars(rays).values()))
+        seen = paths.reported[:, listed]
+        amplitude, noise = rays.amplitude[seen], self._phase_noise.standard_normal(seen.shape)[seen]
         phase = rays.phase(self._wavelength)[seen] + noise * scenario.los_phase_std / amplitude
         delay = rays.excess_delay
         if scenario.delay_std and scenario.radio == "phases":
@@ -111,8 +116,8 @@ class PathRadio:
         return Frames.of(
             rays.stamp_ns,
             seen.sum(axis=1),
-            path_id=paths.path_id[seen],
-            kind=np.broadcast_to(self._kinds[paths.column], seen.shape)[seen],
+            path_id=paths.path_id[:, listed][seen],
+            kind=np.broadcast_to(self._kinds[paths.column[listed]], seen.shape)[seen],
             phase=wrap(phase),
             aod=rays.aod[seen],
             amplitude=amplitude,

@@ -16,6 +16,7 @@ class Propagation:
     """The true paths of some frames. Arrays are [frame, path], and the LoS comes first."""
 
     column: Ints  # [path], among the world's paths; one that is dark throughout may be left out
+    listed: Ints | slice  # of these paths, the LoS and at least all that are `reported`
     path_id: Ints
     direction: Floats  # [frame, path, 3]: unit vectors of departure, in the map frame
     tx_leg: Floats  # m, from the antenna to the reflector, or to the RX for the LoS

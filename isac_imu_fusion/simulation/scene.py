@@ -70,6 +70,7 @@ class Scene:
         amplitude[:, :mirror] = layout.amplitudes * fading[:, :mirror]
         paths = Propagation(
             np.arange(shape[1]),
+            slice(None),
             ids,
             direction=outward / tx_leg[..., None],
             tx_leg=tx_leg,

@@ -70,8 +70,10 @@ class TracedScene:
         amplitude[:, 0] *= (times < blocked_from) | (times >= blocked_until)
         tx_leg = _single_bounce_leg(self.rx - antenna, direction, length)
         tx_leg[:, 0] = length[:, 0]
+        reported = self._reported(times, self.kinds[lit], amplitude, length, azimuth)
         paths = Propagation(
             lit,
+            np.flatnonzero(reported.any(axis=0) | (lit == 0)),
             np.broadcast_to(self._table.ray_id[lit], length.shape),
             direction=direction,
             tx_leg=tx_leg,
@@ -81,7 +83,7 @@ class TracedScene:
             reflection_phase=np.angle(gain),
             specular=np.ones(length.shape, np.bool_),
             visible=amplitude > 0.0,
-            reported=self._reported(times, self.kinds[lit], amplitude, length, azimuth),
+            reported=reported,
         )
         return paths, self._reflectors(times[noted], antenna[noted], paths, noted)
 
