@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from isac_imu_fusion.core.declare import Group, setting
 
+LONGEST_BLOCK = 0.05  # s
+
 
 @dataclass(frozen=True)
 class FrontendSettings(Group):
@@ -21,7 +23,7 @@ class FrontendSettings(Group):
         "A moving TX's paths are fitted over blocks this long, or of 16 frames if that is longer; "
         "none depends on a frame beyond its block.",
         low=1e-4,
-        high=0.05,
+        high=LONGEST_BLOCK,
     )
     max_delay: float = setting(
         2e-6, "s", "How far after the LoS paths are looked for.", low=1e-9, high=1e-4
@@ -43,4 +45,20 @@ class FrontendSettings(Group):
         "",
         "A channel file recorded through a cable or a clear LoS with the same radios; its "
         "response is divided out.",
+    )
+    max_paths: int = setting(
+        12,
+        "",
+        "Beyond so many paths of a moving TX, the weakest static ones are left out. "
+        "None that moves is; 20 gives all.",
+        low=1,
+        high=64,
+    )
+    crowd_stretch: float = setting(
+        2.0,
+        "",
+        "Blocks are so many times as long, up to 50 ms, while five or more paths are followed and "
+        "none jumps. That saves work, and 1 gives the least latency.",
+        low=1.0,
+        high=10.0,
     )

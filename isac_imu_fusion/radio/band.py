@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 
 from isac_imu_fusion.core.angles import TAU
 from isac_imu_fusion.core.arrays import Complexes, Floats, Ints
@@ -51,12 +52,16 @@ class Band:
         width = -(-self.span // group) * group
         self._plain = np.array_equal(self._columns, np.arange(width)) and self.span == width
         self.position = ((np.arange(width) - self._slots.mean()) / self.span).astype(np.float32)
-        self._ramp_positions = np.append(np.arange(group) / self.span, self.position[::group])
+        across = (np.arange(0, width, group) - self._slots.mean()) / self.span
+        self._ramp_positions = np.append(np.arange(group) / self.span, across)
         self._flat = np.zeros(width, np.float32)
         self._flat[self._slots] = 1.0 / self.count
         hann = self._flat * np.sin(np.pi * (np.arange(width) + 0.5) / self.span) ** 2
         self._hann = (hann / hann.sum()).astype(np.float32)
         self.taper_loss = self.count * float(self._hann @ self._hann)  # of SNR, as a ratio
+        self._weights = self._flat.astype(np.complex64), self._hann.astype(np.complex64)
+        self._filled = (self._flat > 0).astype(np.complex64)
+        self._slope = np.complex64(-2j * np.pi) * self.position
         self._lobe = np.abs(np.exp(1j * TAU * np.outer(_LOBE_DELAYS, self.position)) @ self._hann)
 
     def arrange(self, channel: Complexes) -> Samples:
@@ -70,8 +75,9 @@ class Band:
 
     def response(self, samples: Samples, *, tapered: bool) -> Samples:
         """The impulse response, in which a path's peak is its amplitude, with or without Hann."""
-        padded = np.zeros((*samples.shape[:-1], self.size), np.complex64)
-        weights = self._hann if tapered else self._flat
+        padded = np.empty((*samples.shape[:-1], self.size), np.complex64)
+        padded[..., self.span :] = 0.0
+        weights = self._weights[tapered]
         np.multiply(samples[..., : self.span], weights[: self.span], out=padded[..., : self.span])
         response: Samples = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
         return response
@@ -93,18 +99,33 @@ class Band:
 
     def advanced(self, samples: Samples, timing: Floats) -> Samples:
         """Each frame made earlier by its own number of bins."""
-        turns = timing[:, None] * self._ramp_positions
-        factors = phasors((turns - np.rint(turns)).astype(np.float32))
-        ramp = factors[:, self._group :, None] * factors[:, None, : self._group]
-        return samples * ramp.reshape(len(ramp), 1, len(self._flat))
+        ramps = self._ramps(timing)[:, None]
+        return np.multiply(samples, ramps, out=ramps if samples.shape == ramps.shape else None)
 
     def shapes(self, delays: Floats) -> Shapes:
         """Those of paths at these delays."""
-        paths = phasors(-delays.astype(np.float32)[:, None] * self.position) * (self._flat > 0)
-        rows = np.concatenate((paths, paths * (np.complex64(-2j * np.pi) * self.position)))
+        paths = self.paths(delays)
+        rows = np.concatenate((paths, paths * self._slope))
         exact = rows.astype(np.complex128)  # close paths need the precision
-        correlator = (rows.conj() * np.complex64(1.0 / self.count)).T
-        return Shapes(rows, correlator, exact @ exact.conj().T / self.count)
+        half = scipy.linalg.blas.zherk(1.0 / self.count, exact.T, trans=2)
+        gram = half.T + half.conj()
+        gram.flat[:: len(gram) + 1] = half.diagonal()
+        return Shapes(rows, (rows.conj() * self._weights[0]).T, gram)
+
+    def paths(self, delays: Floats) -> Samples:
+        """[path, slot] unit paths at these delays."""
+        paths = self._ramps(-delays)
+        paths *= self._filled
+        return paths
+
+    def _ramps(self, delays: Floats) -> Samples:
+        """[delay, slot] exp(2j pi delay position)."""
+        turns = delays[:, None] * self._ramp_positions
+        factors = phasors((turns - np.rint(turns)).astype(np.float32))
+        ramps = factors[:, self._group :].repeat(self._group, axis=1)
+        groups = ramps.reshape(len(delays), len(self._flat) // self._group, self._group)
+        groups *= factors[:, None, : self._group]
+        return ramps
 
 
 def grid_spacing(ordered: Floats) -> float:

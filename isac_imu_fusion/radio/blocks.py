@@ -60,11 +60,12 @@ def checked(frames: ChannelFrames) -> ChannelFrames:
 class Blocks:
     """Holds frames back until their block is complete.
 
-    A block lasts `duration_ns`, or longer until it has `fewest` frames.
+    A block lasts `duration_ns`, or longer until it has `fewest` frames. The duration may be
+    changed between two blocks.
     """
 
     def __init__(self, duration_ns: int, fewest: int) -> None:
-        self._duration_ns, self._fewest = duration_ns, fewest
+        self.duration_ns, self._fewest = duration_ns, fewest
         self._held: list[ChannelFrames] = []
 
     def add(self, frames: ChannelFrames) -> Iterator[ChannelFrames]:
@@ -97,11 +98,11 @@ class Blocks:
         """How many of these frames make the next block; 0 if more may follow."""
         elapsed, step = stamps[1:] - stamps[:1], stamps[1:] - stamps[:-1]
         before = np.arange(1, len(stamps))  # the frames before each step
-        late = elapsed >= self._duration_ns
+        late = elapsed >= self.duration_ns
         gap = (before > 1) & (step * (before - 1.0) > _GAP * (elapsed - step))
         outside = (step < 0) | (elapsed > _LONGEST_NS) | (late & (gap | (before >= self._fewest)))
         # Ending on the last frame that fits saves waiting for the next message.
-        full = (elapsed + 1.5 * step > self._duration_ns) & (before + 1 >= self._fewest)
+        full = (elapsed + 1.5 * step > self.duration_ns) & (before + 1 >= self._fewest)
         ends = (outside | full).nonzero()[0]
         if len(ends):
             return int(ends[0]) + (1 if outside[ends[0]] else 2)

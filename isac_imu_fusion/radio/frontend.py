@@ -96,7 +96,9 @@ class FrontEnd:
             self._counts["restarts"] += 1
         if self._run is None:
             self._run = Run(block, self._settings, self._sounder, self._ids, self._counts)
-        return parts + self._run.add(block)
+        parts += self._run.add(block)
+        self._blocks.duration_ns = to_ns(self._run.block_duration())
+        return parts
 
     def _counted(self, parts: list[Frames]) -> Frames:
         if not parts:

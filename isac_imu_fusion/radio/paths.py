@@ -35,6 +35,7 @@ class Paths(NamedTuple):
     value: Complexes  # at the carrier, with the frame's own clock phase and gain
     phase_variance: Floats
     delay: Floats  # bins after the LoS
+    doppler: Floats | None = None  # [path], Hz less that of the LoS, from a moving transmitter
 
     @classmethod
     def none(cls, block: Block) -> Paths:
@@ -49,6 +50,8 @@ class Paths(NamedTuple):
 
 class Extractor(Protocol):
     """Follows paths from block to block, on one subcarrier grid."""
+
+    crowded: bool  # whether longer blocks would suit the scene
 
     def add(self, block: Block) -> Iterator[Paths]:
         """Take the next block, and give the paths of those that are complete, in their order."""

@@ -11,6 +11,7 @@ import numpy as np
 from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.channel import ChannelFrames, Soundings
+from isac_imu_fusion.core.frontend_settings import LONGEST_BLOCK
 from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
@@ -23,6 +24,7 @@ from isac_imu_fusion.radio.ofdm import energy
 from isac_imu_fusion.radio.paths import Block, Extractor, Paths
 from isac_imu_fusion.radio.soundings import SoundingAngles
 from isac_imu_fusion.radio.spectra import frame_period, median
+from isac_imu_fusion.radio.surplus import Surplus
 
 _FEWEST_FRAMES, _FEWEST_FIXED_FRAMES = 16, 3  # a block; fewer would resolve no Doppler
 _SLOWEST_PATH = 0.5  # m/s; frames that cannot follow even this are too slow for any use
@@ -58,11 +60,19 @@ class Run:
         self._extractor: Extractor = kind(self._band, settings, ids, counts)
         self._beams = BeamMatcher(settings.radio, self._band.bandwidth, ids, counts)
         self._sounder = sounder
+        self._surplus = Surplus(settings.frontend.max_paths, settings.radio.wavelength)
         self._scale = 0.0  # a power of 2 that keeps single precision in its range
 
     def suits(self, frames: ChannelFrames) -> bool:
         """Whether these frames have the run's subcarriers and antennas."""
         return same_layout(self._layout, frames)
+
+    def block_duration(self) -> float:
+        """How long the next block should last."""
+        duration = block_plan(self._settings)[0]
+        if self._extractor.crowded:
+            return min(self._settings.frontend.crowd_stretch * duration, LONGEST_BLOCK)
+        return duration
 
     def add(self, frames: ChannelFrames) -> list[Frames]:
         """The frames of the blocks that are complete with this one."""
@@ -125,10 +135,11 @@ class Run:
         angles = self._beams.attach(paths)
         if frames.soundings:
             self._add_sounded(angles, paths, frames.soundings)
-        rows = np.flatnonzero(paths.visible)
+        given = paths.visible & ~self._surplus.of(paths, angles)
+        rows = given.ravel().nonzero()[0]
         path = rows % max(len(paths.ids), 1)
         count = np.zeros(len(frames), np.int64)
-        count[paths.block.sound] = paths.visible.sum(axis=1)
+        count[paths.block.sound] = given.sum(axis=1)
         unit = math.degrees(1.0) if radio.aod_unit == "deg" else 1.0
         value = paths.value.take(rows)
         delay_std: Floats = paths.delay_std / self._band.bandwidth

@@ -10,13 +10,14 @@ import scipy.fft
 import scipy.sparse
 from numpy.typing import NDArray
 
-from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.radio.ofdm import Samples
 
 MEDIAN_OF_EXPONENTIAL = math.log(2.0)  # noise power's median over its mean
 _EVEN = 0.03  # of a period, the most by which frames on a grid may be off it
 _FINE_GRID = 4  # points a period for uneven frames: the images lie 17 dB down or more
 _LONGEST = 4096  # points
+_BESIDE = np.array([[-1], [0], [1]])
 
 
 def power(values: NDArray[Any]) -> NDArray[Any]:
@@ -28,12 +29,14 @@ def power(values: NDArray[Any]) -> NDArray[Any]:
 
 def median(values: NDArray[Any]) -> NDArray[Any]:
     """Along the last axis; np.median's checks cost more than the sort."""
-    return np.sort(values, axis=-1)[..., values.shape[-1] // 2]
+    ordered = values.copy(order="C")
+    ordered.sort()
+    return ordered[..., values.shape[-1] // 2]
 
 
 def frame_period(times: Floats) -> float:
     """The usual step between these times, or 1 where they have none."""
-    steps = np.diff(times)
+    steps = times[1:] - times[:-1]
     steps = steps[steps > 0.0]
     if not len(steps):
         return 1.0
@@ -42,13 +45,16 @@ def frame_period(times: Floats) -> float:
     return usual if usual > 0.3 * mean else mean
 
 
-def doppler_spectrum(times: Floats, values: Samples, padding: float) -> tuple[Floats, Samples]:
+def doppler_spectrum(
+    times: Floats, values: Samples, padding: float, period: float | None = None
+) -> tuple[Floats, Samples]:
     """Rising Dopplers f up to half the frame rate, and the sums of values exp(-2j pi f t).
 
     Frames lie in order along the first axis, and t counts from the first. Uneven ones are spread
     linearly on a finer grid. `padding` is the least number of Dopplers in one over their duration.
+    `period` is that of the frames that these were picked from.
     """
-    period = frame_period(times)
+    period = period or frame_period(times)
     places = (times - times[0]) / period
     slots = np.rint(places)
     flat = values.reshape(len(times), -1)
@@ -68,10 +74,16 @@ def doppler_spectrum(times: Floats, values: Samples, padding: float) -> tuple[Fl
     return bins / (count * period), spectrum.reshape(count, *values.shape[1:])
 
 
+def triples(rows: NDArray[Any], columns: Ints) -> NDArray[Any]:
+    """[3, row] the values before, at and after one column of each row, which wraps around."""
+    count = rows.shape[1]
+    return np.asarray(rows.take((columns + _BESIDE) % count + count * np.arange(len(rows))))
+
+
 def vertex(before: Any, middle: Any, after: Any) -> Any:
     """Where the parabola through three even samples peaks, in samples from the middle one."""
     bend = np.maximum(2.0 * middle - before - after, 1e-30)
-    return np.clip(0.5 * (after - before) / bend, -1.0, 1.0)
+    return np.minimum(np.maximum(0.5 * (after - before) / bend, -1.0), 1.0)
 
 
 def folded(dopplers: Any, period: float) -> Any:

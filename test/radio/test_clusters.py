@@ -98,16 +98,24 @@ def test_reports_in_degrees_come_out_in_degrees():
 
 
 def test_a_path_that_only_borrowed_reports_in_passing_gets_a_new_id():
-    scene = Scene([LOS, WALL], seconds=0.3)
-    channel = scene.channel
+    others = [Ray(10.0 + 3.0 * k, 0.3, 2.0 * k, -0.4 * k) for k in range(3)]
+    channel = Scene([LOS, WALL, *others], seconds=0.3).channel
+    passing = np.abs(channel.beam_delay - 6.3e-8) < 2e-8
+    drift = passing * channel.beam_frame * 1.7e-11  # 10 bins/s
+    frames = extract(replace(channel, beam_delay=channel.beam_delay + drift))
+    ids = frames.path_id[rows_near(frames, 4.7)]
+    assert ids[0] != ids[-1]
+
+
+def test_a_path_whose_own_reports_end_keeps_its_id():
+    channel = Scene([LOS, WALL], seconds=0.3).channel
     kept = (channel.beam_delay < 2e-8) | (channel.beam_frame < 400)
     reports = {
         name: getattr(channel, name)[kept]
         for name in ("beam_frame", "beam_delay", "beam_aod", "beam_elevation")
     }
     frames = extract(replace(channel, **reports))
-    ids = frames.path_id[rows_near(frames, 4.7)]
-    assert ids[0] != ids[-1]
+    assert len(set(frames.path_id[rows_near(frames, 4.7)])) == 1
 
 
 def test_the_paths_of_a_frame_are_bounded():

@@ -160,9 +160,14 @@ def _judge(channel: Complexes, frequencies: Floats, filled: Bools) -> tuple[int,
     slots = grid_slots(frequencies)
     level = np.median(np.abs(channel[:, filled]), axis=(0, 1))
     strongest = np.argsort(-level, kind="stable")[:_JUDGED_ANTENNAS]
-    shift = fft_shift(channel[:, :, strongest[0]], slots, filled)
+    verdicts = [sound_subcarriers(channel[:, :, strongest[0]], slots, filled)]
+    shift = fft_shift(channel[:, :, strongest[0]], slots, filled, verdicts[0])
     channel, filled = np.roll(channel, shift, axis=1), np.roll(filled, shift)
-    sound = np.all([sound_subcarriers(channel[:, :, a], slots, filled) for a in strongest], axis=0)
+    verdicts = [] if shift else verdicts
+    verdicts += [
+        sound_subcarriers(channel[:, :, a], slots, filled) for a in strongest[len(verdicts) :]
+    ]
+    sound = np.all(verdicts, axis=0)
     # An empty subcarrier beside DC shows a null three wide, whose leakage can pass for a fade.
     from_dc = np.abs(frequencies) * slots[-1] / np.ptp(frequencies)
     if not sound[np.abs(from_dc - 1.0) < 0.1].all():

@@ -53,20 +53,23 @@ class _Seam(NamedTuple):
     junk: int  # columns between them
 
 
-def fft_shift(channel: Complexes, slots: Ints, filled: Bools) -> int:
+def fft_shift(channel: Complexes, slots: Ints, filled: Bools, sound: Bools) -> int:
     """By how many columns to roll a channel that is in FFT order; 0 if it is in order.
 
     In FFT order the band's two edges meet in the middle column. There the channel breaks off or
-    has its guard bands, while it runs on from the last column to the first.
+    has its guard bands, while it runs on from the last column to the first. `sound` is the
+    verdict on the columns as they are.
     """
     count, power = len(slots), np.median(np.abs(channel) ** 2, axis=0)
     outer = np.roll(power, count // 16)[: count // 8 + 1]
     if np.median(outer) < _ROLLED_OFF * np.quantile(power, 0.75):
         return 0
     for shift in sorted({count // 2, count - count // 2}):
-        middle = _seam(channel, slots, filled, count - shift)
+        middle = _seam(channel, slots, sound, count - shift)
         if middle.error > 1.0 or middle.junk >= _NARROWEST_GUARDS:
-            ends = _seam(np.roll(channel, shift, axis=1), slots, np.roll(filled, shift), shift)
+            rolled = np.roll(channel, shift, axis=1)
+            verdict = sound_subcarriers(rolled, slots, np.roll(filled, shift))
+            ends = _seam(rolled, slots, verdict, shift)
             by_break = middle.error > 1.0 and ends.error < min(1.0, 0.25 * middle.error)
             by_guards = middle.junk >= max(_NARROWEST_GUARDS, 2 * ends.junk)
             if (by_break or by_guards) and ends.junk <= _WIDEST_DC and ends.unexplained < 0.7:
@@ -74,8 +77,7 @@ def fft_shift(channel: Complexes, slots: Ints, filled: Bools) -> int:
     return 0
 
 
-def _seam(channel: Complexes, slots: Ints, filled: Bools, column: int) -> _Seam:
-    sound = sound_subcarriers(channel, slots, filled)
+def _seam(channel: Complexes, slots: Ints, sound: Bools, column: int) -> _Seam:
     members = np.flatnonzero(sound)
     if not 0 < (split := int(members.searchsorted(column))) < len(members):
         return _Seam(np.nan, np.nan, 0)

@@ -51,6 +51,8 @@ class _Hop(NamedTuple):
 class FixedExtractor:
     """Subtracts the static channel, and follows what is left in Doppler and delay."""
 
+    crowded = False
+
     def __init__(
         self, band: Band, settings: Settings, ids: Iterator[int], counts: Counter[str]
     ) -> None:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Complexes, Floats, Ints
 from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.lags import lags
 from isac_imu_fusion.radio.moving.tracks import Tracks
+from isac_imu_fusion.radio.moving.whitening import inverse_root, real_dot
 from isac_imu_fusion.radio.ofdm import Samples
 from isac_imu_fusion.radio.paths import Block
 from isac_imu_fusion.radio.spectra import median
@@ -20,9 +23,12 @@ _ODD, _MENDED = 3.0, 1.7  # times the usual unexplained power
 class AlignedFrames:
     """`correlation` is [frame, shape], with the antennas combined by each track's signature."""
 
-    def __init__(self, band: Band, block: Block, timing: Floats, tracks: Tracks) -> None:
+    def __init__(
+        self, band: Band, block: Block, timing: Floats, tracks: Tracks, *, smooth: bool
+    ) -> None:
         self._band, self._raw = band, block.samples
         self._power = block.power
+        self.smooth = smooth  # the channel made no jump from one frame to the next
         self.coarse = True  # the timing has not been fitted to the shapes yet
         self.timing = timing  # [frame], bins
         self.samples = band.advanced(block.samples, timing)
@@ -33,7 +39,18 @@ class AlignedFrames:
         self.shapes = self._band.shapes(tracks["delay"])
         self._signatures = np.concatenate([tracks["signature"]] * 2)
         self.gram: Complexes = self.shapes.gram * (self._signatures @ self._signatures.conj().T)
+        self._root = inverse_root(self.gram + 1e-6 * np.eye(len(self.gram))).conj().T
         self.correlation = self._correlate(self.samples)
+        self._rest = np.full(len(self.samples), np.nan)  # where it has not been worked out
+
+    def of(self, block: Block, timing: Floats) -> AlignedFrames:
+        """Other frames, with the same shapes."""
+        other = copy(self)
+        other._raw, other._power, other.timing = block.samples, block.power, timing
+        other.samples = self._band.advanced(block.samples, timing)
+        other.correlation = self._correlate(other.samples)
+        other._rest = np.full(len(timing), np.nan)
+        return other
 
     def move(self, frames: Ints, step: Floats) -> None:
         """Make some frames earlier by so many more bins."""
@@ -42,6 +59,7 @@ class AlignedFrames:
         self.timing[frames] += step
         self.samples[frames] = moved = self._band.advanced(self._raw[frames], self.timing[frames])
         self.correlation[frames] = self._correlate(moved)
+        self._rest[frames] = np.nan
 
     def repair(self) -> None:
         """Time the frames that the shapes explain badly by the nearest frame that they explain.
@@ -71,9 +89,10 @@ class AlignedFrames:
 
     def unexplained(self) -> Floats:
         """Each frame's power outside the span of the shapes."""
-        solver = np.linalg.inv(self.gram + 1e-6 * np.eye(len(self.gram)))
-        explained = np.einsum("fi,fi->f", self.correlation @ solver, self.correlation.conj()).real
-        rest: Floats = np.maximum(self._power - explained, 1e-7 * self._power)
+        due = np.isnan(self._rest).nonzero()[0]
+        along = self.correlation[due] @ self._root
+        self._rest[due] = self._power[due] - real_dot(along, along)
+        rest: Floats = np.maximum(self._rest, 1e-7 * self._power)
         return rest
 
     def _correlate(self, samples: Samples) -> Complexes:

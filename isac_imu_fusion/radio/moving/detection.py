@@ -13,13 +13,14 @@ from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.moving.aligned import AlignedFrames
 from isac_imu_fusion.radio.moving.fit import BlockFit
 from isac_imu_fusion.radio.moving.tracks import Tracks, likeness, new_tracks
+from isac_imu_fusion.radio.ofdm import phasors
 from isac_imu_fusion.radio.spectra import (
     MEDIAN_OF_EXPONENTIAL,
     doppler_spectrum,
     folded,
-    frame_period,
     median,
     power,
+    triples,
     vertex,
 )
 
@@ -127,7 +128,11 @@ class Residual:
         far = apart.min(axis=1) >= _OWN_RIDGE
 
         # Noise power is exponential, so a threshold of ln(cells) + k is passed once in e^k blocks.
-        threshold = math.log(len(trust) * len(energy)) + _FALSE_ALARM + antennas
+        threshold = (
+            math.log(len(energy) * max(len(trust), fit.duration / fit.period))
+            + _FALSE_ALARM
+            + antennas
+        )
         noise = usual * self._band.taper_loss
         floor = np.maximum(np.where(far, 0.0, 0.5 * peaks.ridge), median(energy) / antennas)
         keep = peaks.power > threshold * noise * peaks.frames
@@ -135,11 +140,10 @@ class Residual:
         elsewhere, one_ray = self._beside_known(peaks, apart, energy[taps])
         keep &= elsewhere | one_ray
         # A burst of a frame or two has no peak in Doppler.
-        flash = (self._size[:, :, taps].max(axis=1) ** 2 * trust[:, None]).max(axis=0)
+        flash = (self._size.take(taps, axis=2).max(axis=1) ** 2 * trust[:, None]).max(axis=0)
         keep |= far & (flash > 2.0 * threshold * noise)
 
-        period = frame_period(fit.times)
-        duration, level = 2.0 * fit.tones.half + period, found["level"]
+        period, duration, level = fit.period, fit.duration, found["level"]
         keep &= (level**2 > weakest) & (np.abs(found["delay"]) <= self._reach)
         keep &= level**2 * found["duty"] > leakage(found, fit.tracks, period, duration, usual)
         keep &= likeness(found, fit.tracks, period, duration).max(axis=1) < _DISTINCT
@@ -164,12 +168,12 @@ class Residual:
         """The strongest Doppler at each of these taps, with each frame weighted by `trust`."""
         times = self._fit.times
         values = self._rest[:, :, taps[:, None] + [-1, 0, 1]] * trust[:, None, None, None]
-        dopplers, spectrum = doppler_spectrum(times, values[..., 1], 2.0)
+        dopplers, spectrum = doppler_spectrum(times, values[..., 1], 2.0, self._fit.period)
         spectra = power(spectrum).sum(axis=1).T
         best = spectra.argmax(axis=1)
-        lobe = np.take_along_axis(spectra, (best[:, None] + [-1, 0, 1]) % len(dopplers), 1)
-        doppler = dopplers[best] + vertex(*np.sqrt(lobe).T) * (dopplers[1] - dopplers[0])
-        turned = np.exp(-2j * np.pi * np.outer(times, doppler)).astype(np.complex64)
+        lobe = triples(spectra, best)
+        doppler = dopplers[best] + vertex(*np.sqrt(lobe)) * (dopplers[1] - dopplers[0])
+        turned = phasors(np.outer(-times, doppler).astype(np.float32))
         around = np.einsum("fatk,ft->tak", values, turned)
         size = np.sqrt(power(around).sum(axis=1))
         delay = self._delay[taps] + self._band.step * vertex(*np.log(size + 1e-30).T)

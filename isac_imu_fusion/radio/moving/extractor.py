@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Bools, Complexes, Floats
+from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.moving import readout, roster
 from isac_imu_fusion.radio.moving.acquisition import first_tracks
 from isac_imu_fusion.radio.moving.aligned import AlignedFrames
 from isac_imu_fusion.radio.moving.detection import Residual, Watch, noise_of
-from isac_imu_fusion.radio.moving.fit import BlockFit
+from isac_imu_fusion.radio.moving.fit import CROWD, BlockFit
 from isac_imu_fusion.radio.moving.los import LosChoice
 from isac_imu_fusion.radio.moving.profiles import Profiles
-from isac_imu_fusion.radio.moving.timing import CoarseTiming
-from isac_imu_fusion.radio.moving.tracks import Tracks, delay_rate, predict
+from isac_imu_fusion.radio.moving.thinning import picked_frames, thinned
+from isac_imu_fusion.radio.moving.timing import CoarseTiming, LastFrame
+from isac_imu_fusion.radio.moving.tracks import Tracks, delay_rate, joined, predict
 from isac_imu_fusion.radio.ofdm import Samples
 from isac_imu_fusion.radio.paths import Block, Paths
 from isac_imu_fusion.radio.spectra import frame_period, median, power
@@ -32,6 +34,16 @@ _RETIMING = 0.05  # of the strongest power: a new cluster above it may have misl
 _FIRST_PEAK = 20.0  # SNR
 _UNCHAINED = 12  # blocks after which a chain of lags that kept breaking is tried again
 _PATIENCE = 3  # blocks in a row whose frames mostly fit no track, after which all are found anew
+
+
+class _View(NamedTuple):
+    """The frames of a block that are fitted."""
+
+    block: Block
+    coarse: CoarseTiming  # of all its frames
+    picked: Ints | None  # among those, if they are not all
+    middle: float  # s
+    period: float  # s, of all its frames
 
 
 class MovingExtractor:
@@ -51,7 +63,8 @@ class MovingExtractor:
         self._range = 10 ** (-settings.frontend.dynamic_range / 10)
         self._tracks: Tracks | None = None
         self._hidden: Tracks
-        self._last: Samples | None = None  # the frame before the next block, aligned
+        self._last: LastFrame | None = None
+        self.crowded = False  # many clusters, in a channel that makes no jumps
         self._time = self._noise = 0.0
         self._blocks_astray = self._unchained = 0
 
@@ -71,14 +84,18 @@ class MovingExtractor:
         middle = 0.5 * float(block.times[0] + block.times[-1])
         times, period = block.times - middle, frame_period(block.times)
         coarse = CoarseTiming(self._band, block, self._last, self._unchained <= 0)
-        self._last = None
+        self._last, self.crowded = None, False
         tracks = self._predicted(middle, block.samples, coarse)
         if tracks is None:
             return None
-        fit, aligned, noise = self._explain(block, coarse, times, tracks)
+        picked = picked_frames(len(times)) if self._is_crowd(tracks, coarse) else None
+        view = _View(
+            block if picked is None else thinned(block, picked), coarse, picked, middle, period
+        )
+        fit, aligned, noise = self._explain(view, tracks)
         self._unchained = _UNCHAINED if coarse.is_broken() else self._unchained - 1
         weakest = self._range * float(fit.tracks["level"].max()) ** 2
-        tracks, seen, hidden = self._roster.review(fit, self._hidden, period, weakest, self._limit)
+        tracks, seen, hidden = self._roster.review(fit, self._hidden, weakest, self._limit)
         if len(tracks["signature"][0]) > 1:
             tracks["signature"] = self._signatures(aligned, fit)
         self._tracks = tracks[seen]
@@ -86,17 +103,23 @@ class MovingExtractor:
         self._hidden, origin = self._los.review(self._tracks, hidden, reported, period * len(times))
         astray = fit.lit.mean() < 0.5 and self._stands_out(coarse.profiles).mean() > 0.8
         self._blocks_astray = self._blocks_astray + 1 if astray else 0
+        self.crowded = self._is_crowd(self._tracks, coarse) and roster.is_settled(self._tracks)
 
+        if picked is not None:
+            aligned = aligned.of(block, coarse.through(picked, aligned.timing + fit.shift))
+            noise = np.interp(times, fit.times, noise)
+            fit = fit.extended(aligned, times)
+        timing = aligned.timing + fit.shift + origin
         if fit.lit[-1] and len(self._tracks) and not self._blocks_astray:
-            self._last = self._band.advanced(aligned.samples[-1:], fit.shift[-1:] + origin)[0]
-
+            self._last = LastFrame(block.samples[-1].copy(), float(timing[-1]))
         drift = times[:, None] * delay_rate(self._tracks, self._bins_per_turn)
-        reading = readout.Reading(
-            fit, np.flatnonzero(seen), noise, aligned.timing + fit.shift + origin, drift
-        )
+        reading = readout.Reading(fit, np.flatnonzero(seen), noise, timing, drift)
         if self._settings.method == "peaks":
             return readout.peaks(block, self._band, self._tracks, reading)
         return readout.clusters(block, self._band, self._tracks, reading, self._settings.resolution)
+
+    def _is_crowd(self, tracks: Tracks, coarse: CoarseTiming) -> bool:
+        return self._tracks is not None and len(tracks) >= CROWD and coarse.is_smooth()
 
     def _predicted(self, time: float, samples: Samples, coarse: CoarseTiming) -> Tracks | None:
         """The tracks to start this block from; at first, the paths of one of its frames."""
@@ -134,14 +157,12 @@ class MovingExtractor:
         clear: Bools = profiles.strongest**2 > least * background
         return clear
 
-    def _explain(
-        self, block: Block, coarse: CoarseTiming, times: Floats, tracks: Tracks
-    ) -> tuple[BlockFit, AlignedFrames, Floats]:
+    def _explain(self, view: _View, tracks: Tracks) -> tuple[BlockFit, AlignedFrames, Floats]:
         """The last fit, the frames as it saw them, and each frame's noise."""
-        first, period = self._tracks is None, frame_period(times)
-        aligned = AlignedFrames(self._band, block, coarse.of(tracks, self._hidden), tracks)
-        fit = self._fit(aligned, times, tracks)
-        noise = np.full(len(times), self._noise)
+        first = self._tracks is None
+        aligned = self._aligned(view, tracks)
+        fit = self._fit(aligned, view, tracks)
+        noise = np.full(len(fit.times), self._noise)
         if not self._watch.is_due(aligned, fit) and not first:
             return fit, aligned, noise
         for left in range(_FIRST_SEARCHES if first else 1, 0, -1):
@@ -156,21 +177,26 @@ class MovingExtractor:
             strongest = float(tracks["level"].max()) ** 2
             if first:
                 significance = roster.significance_of(fit)
-                kept = roster.distinct(fit, tracks, significance, period, self._range * strongest)
+                kept = roster.distinct(fit, tracks, significance, self._range * strongest)
                 tracks = tracks[kept] if kept.any() else tracks
-            tracks = np.concatenate((tracks, found))
+            tracks = joined(tracks, found)
             if first or (found["level"] ** 2 > _RETIMING * strongest).any():
-                timing = coarse.of(tracks, self._hidden)
-                aligned = AlignedFrames(self._band, block, timing, tracks)
+                aligned = self._aligned(view, tracks)
             else:
                 aligned.look_for(tracks)
-            fit = self._fit(aligned, times, tracks)
+            fit = self._fit(aligned, view, tracks)
         return fit, aligned, noise
 
-    def _fit(self, aligned: AlignedFrames, times: Floats, tracks: Tracks) -> BlockFit:
+    def _aligned(self, view: _View, tracks: Tracks) -> AlignedFrames:
+        timing = view.coarse.of(tracks, self._hidden)
+        timing = timing if view.picked is None else timing[view.picked]
+        return AlignedFrames(self._band, view.block, timing, tracks, smooth=view.coarse.is_smooth())
+
+    def _fit(self, aligned: AlignedFrames, view: _View, tracks: Tracks) -> BlockFit:
         floor = max(self._noise, 0.1 * self._range * float(tracks["level"].max()) ** 2, 1e-20)
-        drift = np.nan_to_num(delay_rate(tracks, self._bins_per_turn))
-        return BlockFit(aligned, times, tracks, drift, floor)
+        drift = delay_rate(tracks, self._bins_per_turn)
+        drift[np.isnan(drift)] = 0.0
+        return BlockFit(aligned, view.block.times - view.middle, view.period, tracks, drift, floor)
 
     def _search(self, residual: Residual, tracks: Tracks) -> Tracks:
         """New clusters. With no room left, one that is stronger than the weakest may come in."""

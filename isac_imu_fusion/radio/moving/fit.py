@@ -9,6 +9,8 @@ the derivatives after the shapes.
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Complexes, Floats
@@ -17,10 +19,11 @@ from isac_imu_fusion.radio.moving.aligned import LINEAR, AlignedFrames
 from isac_imu_fusion.radio.moving.start import first_guess
 from isac_imu_fusion.radio.moving.tones import Tones
 from isac_imu_fusion.radio.moving.tracks import Tracks
-from isac_imu_fusion.radio.moving.whitening import Whitened, dot
+from isac_imu_fusion.radio.moving.whitening import Whitened, dot, real_dot
 from isac_imu_fusion.radio.spectra import median, power
 
 _MOST_PASSES, _WORK = 4, 32  # the second bounds passes times clusters, but two are always allowed
+CROWD = 5  # clusters
 _LEAST_FLICKER = 0.02  # of the noise
 _LIT_SNR = 10.0  # of the whole model in a frame
 _OUTLIER, _OUTLIER_SHARE = 30.0, 0.03  # a frame's misfit over the usual, and of all frames
@@ -30,23 +33,31 @@ class BlockFit:
     """Alternates between the tones, each frame's gain and timing, and which clusters are on."""
 
     def __init__(
-        self, frames: AlignedFrames, times: Floats, tracks: Tracks, drift: Floats, noise: float
+        self,
+        frames: AlignedFrames,
+        times: Floats,
+        period: float,
+        tracks: Tracks,
+        drift: Floats,
+        noise: float,
     ) -> None:
         """`times` count from the middle of the block, and `drift` is each delay's rate in bins/s.
 
-        The tracks' Dopplers may be corrected, and the frames may be moved.
+        `period` is the radio's, of whose frames these may be only some. The tracks' Dopplers may be
+        corrected, and the frames may be moved.
         """
         self.tracks, self.times, self.noise = tracks, times, noise
         self._frames, self._count = frames, len(tracks)
         self.on, self.gain, self._weight = first_guess(frames, times, tracks, noise)
         self.tones = Tones(tracks, times, drift, noise)
+        self.period, self.duration = period, 2.0 * self.tones.half + period
         self.shift = np.zeros(len(times))  # bins of timing that are not taken out of the frames
         self.lit: Bools = self._weight > 0.0  # the frames that the model fits
         self.omitted: Floats = tracks["omitted"]
         self.flicker: Floats = np.maximum(
             tracks["flicker"].T, _LEAST_FLICKER * noise
         )  # [2, cluster]
-        self._measured = frames.correlation / self.gain[:, None]
+        self._measured = frames.correlation * (1.0 / self.gain)[:, None]
         # Clusters that cancel each other could otherwise grow without bound.
         seen = np.abs(self._measured[:, : self._count]) * self._weight[:, None]
         self.ceiling: Floats = 2.0 * seen.max(axis=0) + noise**0.5
@@ -69,16 +80,31 @@ class BlockFit:
         values = self.tones.values
         return values if self.on.all() else values * np.concatenate((self.on, self.on), axis=1)
 
+    def extended(self, frames: AlignedFrames, times: Floats) -> BlockFit:
+        """This fit on all frames of its block: the same tones, and each frame's own estimates."""
+        fit = copy(self)
+        fit._frames, fit.times, fit.tones = frames, times, self.tones.at(self.tracks, times)
+        fit.on = self.on[(0.5 * (self.times[1:] + self.times[:-1])).searchsorted(times)]
+        fit.gain, fit.shift = np.ones(len(times), np.complex128), np.zeros(len(times))
+        fit._measured = frames.correlation.copy()
+        fit._seen = fit._measured @ self._white.weights
+        model = fit.model()
+        far = fit._refit_frames(model)
+        fit._read(model, fit._measured - model @ frames.gram)
+        fit.lit &= ~far
+        return fit
+
     def _first_tones(self) -> None:
         self._fit_tones()
         least = self._guess_omitted()
         if (least > 2.0 * self.flicker + self.noise).any():
             self.flicker = np.maximum(self.flicker, least)
             self._whiten()
+            self._seen = self._measured @ self._white.weights
         common = self.tones.common_shift(self.flicker[0], self.on.sum(axis=0).astype(np.float64))
         if np.abs(common).max() > 2.0 * LINEAR:
             self._frames.move(np.arange(len(common)), common)
-            self._measured = self._frames.correlation / self.gain[:, None]
+            self._measured = self._frames.correlation * (1.0 / self.gain)[:, None]
             self._fit_tones()
 
     def _pass(self) -> bool:
@@ -86,25 +112,30 @@ class BlockFit:
         count, model, known = self._count, self.model(), self._weight > 0.0
         far = self._refit_frames(model)
         rest = self._measured - model @ self._frames.gram
-        before = self.flicker[0]
+        before, was_on = self.flicker[0], self.on
         outliers = self._learn_flicker(rest)
-        white = self._white
-        # Each cluster's own estimate: the best unbiased one, with the others' flicker as noise.
-        self.value = model[:, :count] + rest @ (white.weights[:, :count] / white.precision[:count])
-        variance = self.noise / white.precision[:count] - self.flicker[0]
-        self.variance: Floats = np.maximum(variance, self.noise)
-        was_on = self.on
-        self.on, self.switches = switching.by_tone(
-            self.value, self.variance, self.tone, self.tracks, self.noise
-        )
-        switched = (was_on != self.on).sum(axis=0).max() > 0.01 * len(was_on)
+        self._read(model, rest)
+        changed = (was_on != self.on).sum(axis=0) > 0.01 * len(was_on)
+        # In a crowd, some cluster is always in a fade, and taking it for off changes little.
+        switched = (changed & (self.switches | (count < CROWD) | (not self._frames.smooth))).any()
         restless = (self.flicker[0] > 4.0 * (before + self.noise)).any()
         joined = (self.lit & ~known).any()
         self.lit &= ~(far | outliers)
         return not (switched or restless or joined or far.any())
 
+    def _read(self, model: Complexes, rest: Complexes) -> None:
+        """Each cluster's own estimate: the best unbiased one, with the others' flicker as noise."""
+        count, white = self._count, self._white
+        self.value = model[:, :count] + rest @ (white.weights[:, :count] / white.precision[:count])
+        variance = self.noise / white.precision[:count] - self.flicker[0]
+        self.variance: Floats = np.maximum(variance, self.noise)
+        self.on, self.switches = switching.by_tone(
+            self.value, self.variance, self.tone, self.tracks, self.noise
+        )
+
     def _fit_tones(self) -> None:
-        self.tones.fit(self._measured, self._white, self.flicker[0], self.on, self._weight)
+        self._seen = self._measured @ self._white.weights
+        self.tones.fit(self._seen, self._white, self.flicker[0], self.on, self._weight)
 
     def _whiten(self) -> None:
         flicker, omitted = self.flicker.ravel() / self.noise, self.omitted / self.noise
@@ -119,8 +150,8 @@ class BlockFit:
     def _refit_frames(self, model: Complexes) -> Bools:
         """Correct each frame's gain and timing against the model. Gives those that moved far."""
         count, white, frames = self._count, self._white, self._frames
-        expected, seen = model @ white.gram, self._measured @ white.weights
-        change = dot(seen, model) / (dot(expected, model).real + 1e-30)
+        expected, seen = model @ white.gram, self._seen
+        change = dot(seen, model) / (real_dot(expected, model) + 1e-30)
         size, amplitudes = power(self.gain * change), model[:, :count]
         self.lit = (size * power(amplitudes).sum(axis=1) > _LIT_SNR * self.noise) & (size > 1e-4)
         change = np.where(self.lit, change, 1.0)
@@ -130,7 +161,8 @@ class BlockFit:
         slopes = seen[:, count:] * inverse - expected[:, count:]
         step = white.timing_step(slopes, amplitudes) * self.lit
         self.shift += step
-        self._measured = self._measured * inverse - step[:, None] * amplitudes @ frames.gram[count:]
+        self._measured *= inverse
+        self._measured -= step.astype(np.complex128)[:, None] * amplitudes @ frames.gram[count:]
         far: Bools = np.abs(self.shift) > 3.0 * LINEAR
         off = np.flatnonzero(np.abs(self.shift) > LINEAR)
         if len(off):

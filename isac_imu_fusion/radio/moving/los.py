@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats, Ints
-from isac_imu_fusion.radio.moving.tracks import UNNAMED, Tracks
+from isac_imu_fusion.radio.moving.tracks import UNNAMED, Tracks, joined
 
 _WEAKEST = 10 ** (-16 / 20)  # of the strongest path; a fainter precursor needs reports behind it
 _WEAKEST_REPORTED = 0.03
@@ -51,7 +51,7 @@ class LosChoice:
             choice = self._choose(tracks[named], hidden[hidden["los"]], fresh)
             if choice is not None:
                 hidden = self._appoint(tracks, hidden, named, choice)
-        los = np.concatenate((tracks[tracks["los"]], hidden[hidden["los"]]))
+        los = joined(tracks[tracks["los"]], hidden[hidden["los"]])
         if not len(los):
             return hidden, 0.0
         if fresh and len(named) and not tracks["los"].any():
@@ -75,7 +75,7 @@ class LosChoice:
             return hidden
         tracks["id"][tracks["los"]], tracks["los"] = next(self._ids), False
         los["level"], los["chirp"] = self._usual, 0.0
-        return np.concatenate((los, hidden))
+        return joined(los, hidden)
 
     def _all_fell(self, tracks: Tracks, level: float) -> bool:
         """Whether the LoS leads the other paths as it did, so that only the gain has fallen."""
@@ -84,7 +84,7 @@ class LosChoice:
     def _choose(self, tracks: Tracks, blocked: Tracks, fresh: bool) -> float | None:
         """The delay of a better LoS than the present one, if there is any."""
         delay, level = tracks["delay"], tracks["level"] * tracks["duty"]
-        present = np.concatenate((tracks[tracks["los"]], blocked))
+        present = joined(tracks[tracks["los"]], blocked)
         if not len(present):
             return self._best_origin(tracks)[0]
         origin, usual = float(present["delay"][0]), float(present["level"][0] * present["duty"][0])
@@ -148,7 +148,7 @@ class LosChoice:
     def _appoint(self, tracks: Tracks, hidden: Tracks, named: Ints, delay: float) -> Tracks:
         """Only the paths whose kind changes get new ids."""
         self._doubts, self._usual = 0, 0.0
-        before = np.concatenate((tracks[tracks["los"]], hidden[hidden["los"]]))
+        before = joined(tracks[tracks["los"]], hidden[hidden["los"]])
         if len(before) and before["delay"][0] - delay > _ANOTHER_PATH:
             self._counts["los_changes"] += 1
         if tracks["los"].any():
@@ -163,7 +163,7 @@ class LosChoice:
         # The reports count from a LoS that has not been seen yet.
         unseen = tracks[[tracks["level"].argmax()]]
         unseen["id"], unseen["los"], unseen["delay"] = UNNAMED, True, delay
-        return np.concatenate((unseen, hidden))
+        return joined(unseen, hidden)
 
 
 def _others(tracks: Tracks) -> float:

@@ -14,7 +14,7 @@ from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.moving.tracks import Tracks
 from isac_imu_fusion.radio.ofdm import Samples
-from isac_imu_fusion.radio.spectra import median, power, vertex
+from isac_imu_fusion.radio.spectra import median, power, triples, vertex
 
 _DOMINANCE = 1.5
 _LANDMARKS = 8
@@ -86,8 +86,7 @@ class Profiles:
         fit = (np.sqrt(expected) @ np.sqrt(self._around(frames, start, taps))[:, :, None])[:, :, 0]
         fit /= np.sqrt(expected @ np.ones(len(taps), np.float32)) + 1e-20
         best = fit[:, 1:-1].argmax(axis=1) + 1
-        lobe = np.take_along_axis(fit, best[:, None] + [-1, 0, 1], 1)
-        centres: Floats = start + _LAGS[best] + vertex(*lobe.T)
+        centres: Floats = start + _LAGS[best] + vertex(*triples(fit, best))
         return centres
 
     def _pair(self, frames: Ints, marks: _Landmarks) -> Floats:

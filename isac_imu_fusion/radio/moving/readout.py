@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isac_imu_fusion.core.angles import TAU
 from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
 from isac_imu_fusion.core.records import PathFlag, PathKind
 from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.moving.fit import BlockFit
 from isac_imu_fusion.radio.moving.tracks import UNNAMED, Tracks
+from isac_imu_fusion.radio.ofdm import phasors
 from isac_imu_fusion.radio.paths import Block, Paths
 from isac_imu_fusion.radio.spectra import folded, frame_period, power
 
@@ -100,7 +102,8 @@ def _paths(
     value = value[:, shown]
     if band.carrier_turn:
         # From the middle of the band to the carrier, by the tracked and so nearly noiseless delay.
-        value = value * np.exp(1j * band.carrier_turn * (read.timing[:, None] + delay))
+        turns = band.carrier_turn / TAU * (read.timing[:, None] + delay)
+        value = value * phasors((turns - np.rint(turns)).astype(np.float32))
     beside = np.abs(tracks["delay"][:, None] - tracks["delay"]) < _SAME_BEAM
     beside &= np.abs(_cycles_apart(block, tracks, read)) < 1.5
     on = (_on(read) & np.isfinite(variance))[:, shown]
@@ -115,4 +118,5 @@ def _paths(
         value,
         np.minimum(variance[:, shown], _WIDEST),
         delay,
+        tracks["doppler"][shown],
     )

@@ -11,7 +11,7 @@ from isac_imu_fusion.core.angles import TAU
 from isac_imu_fusion.core.arrays import Bools, Floats
 from isac_imu_fusion.radio.moving.detection import leakage
 from isac_imu_fusion.radio.moving.fit import BlockFit
-from isac_imu_fusion.radio.moving.tracks import UNNAMED, Tracks, likeness
+from isac_imu_fusion.radio.moving.tracks import UNNAMED, Tracks, joined, likeness
 from isac_imu_fusion.radio.spectra import folded, median, power
 
 _MEMORY = 0.05  # s, of a track's level and duty
@@ -27,6 +27,7 @@ _COUPLED, _BESIDE = 0.5, 0.1
 _PROBATION = 3  # blocks
 _ALONE = 1.0  # bins
 _SWITCHING = 2.0  # s for which a path that has switched is expected to do so again
+_ROUGH, _ROUGH_SHARE = 0.2, 0.2  # of a cluster's power that is flicker, and of the clusters
 _MAX_HIDDEN = 32
 _FAINT_TIMEOUT = 0.2  # s, for a track seen in under three blocks
 _RETURN_BINS = 0.3  # how far from its prediction a hidden track may come back
@@ -74,30 +75,35 @@ class Roster:
         self._bins_per_turn = bins_per_turn
 
     def review(
-        self, fit: BlockFit, hidden: Tracks, period: float, weakest: float, limit: int
+        self, fit: BlockFit, hidden: Tracks, weakest: float, limit: int
     ) -> tuple[Tracks, Bools, Tracks]:
         """The fit's tracks updated, which of them were seen, and those hidden from now on."""
-        duration = 2.0 * fit.tones.half + period
+        period, duration = fit.period, fit.duration
         tracks, significance = _updated(fit, duration), significance_of(fit)
-        seen = distinct(fit, tracks, significance, period, weakest)
+        seen = distinct(fit, tracks, significance, weakest)
         if seen.sum() > limit:
             seen[np.where(seen & ~tracks["los"], tracks["level"], np.inf).argmin()] = False
         tracks["blocks"] += 1
         tracks["unseen"] = 0.0
         lost = fit.tracks[~seen & ((fit.tracks["id"] != UNNAMED) | fit.tracks["los"])]
-        hidden = np.concatenate((hidden, lost))
+        hidden = joined(hidden, lost)
         # Beside a stronger cluster, a new one may be a passing error of that one's model.
         stronger = (tracks["level"] > tracks["level"][:, None]) & seen & (tracks["id"] != UNNAMED)
         beside = ((likeness(tracks, tracks, period, duration) > _BESIDE) & stronger).any(axis=1)
         clear = (significance > _CLEAR) & (~beside | (tracks["switching"] > 0.5 * _SWITCHING).any())
         ready = seen & (tracks["id"] == UNNAMED) & (clear | (tracks["blocks"] > _PROBATION))
         # Without the LoS, delays and angles rest on a prediction: too little for a faint newcomer.
-        named = tracks["level"][seen & (tracks["id"] != UNNAMED)]
-        faint = 0.3 * float(median(named)) if hidden["los"].any() and len(named) else 0.0
+        named, faint = seen & (tracks["id"] != UNNAMED), np.zeros(len(tracks))
+        if ready.any() and hidden["los"].any() and named.any():
+            level = tracks["level"][named]
+            near = np.abs(tracks["delay"][:, None] - tracks["delay"][named]) < _ALONE
+            faint = np.maximum(0.3 * float(median(level)), (near * level).max(axis=1))
         for new in np.flatnonzero(ready).tolist():
             old = self._returning(tracks[new], hidden, period, duration)
             if old is None:
-                tracks["id"][new] = next(self._ids) if tracks["level"][new] > faint else UNNAMED
+                tracks["id"][new] = (
+                    next(self._ids) if tracks["level"][new] > faint[new] else UNNAMED
+                )
                 continue
             for name in ("id", "los", "slip", "switching", "wander", "fading"):
                 tracks[name][new] = hidden[name][old]
@@ -126,6 +132,12 @@ class Roster:
         return int(cost.argmin()) if cost.min() < 1.0 else None
 
 
+def is_settled(tracks: Tracks) -> bool:
+    """Whether nearly all clusters are tones of some age, which a longer block would fit too."""
+    rough = (tracks["flicker"][:, 0] > _ROUGH * tracks["level"] ** 2) | (tracks["blocks"] < 2)
+    return bool(np.count_nonzero(rough) <= _ROUGH_SHARE * len(tracks))
+
+
 def significance_of(fit: BlockFit) -> Floats:
     """Each cluster's power over the variance of its amplitude, leaving out its own flicker."""
     level, duty = observed(fit)
@@ -141,11 +153,9 @@ def significance_of(fit: BlockFit) -> Floats:
     return significance
 
 
-def distinct(
-    fit: BlockFit, tracks: Tracks, significance: Floats, period: float, weakest: float
-) -> Bools:
+def distinct(fit: BlockFit, tracks: Tracks, significance: Floats, weakest: float) -> Bools:
     """Which clusters are there, and are neither the twin nor the artefact of another."""
-    duration = 2.0 * fit.tones.half + period
+    period, duration = fit.period, fit.duration
     level, duty = observed(fit)
     now = tracks.copy()
     now["level"] = level

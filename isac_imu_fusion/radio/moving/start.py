@@ -12,6 +12,7 @@ from isac_imu_fusion.radio.moving.aligned import LINEAR, AlignedFrames
 from isac_imu_fusion.radio.moving.tones import carriers, prior_spread
 from isac_imu_fusion.radio.moving.tracks import Tracks
 from isac_imu_fusion.radio.moving.whitening import Whitened
+from isac_imu_fusion.radio.ofdm import phasors
 from isac_imu_fusion.radio.spectra import doppler_spectrum, median, power
 
 _SEARCH = np.arange(-24, 25) / 4.0  # trial changes of Doppler, in cycles a block
@@ -93,7 +94,8 @@ def _follow_jumps(envelope: Complexes, times: Floats, tracks: Tracks) -> None:
     moved &= np.abs(envelope).max(axis=0) > 0.5 * tracks["level"]
     if moved.any() and times[-1] > times[0]:
         changes = _SEARCH / (times[-1] - times[0])
-        fit = power(np.exp(-2j * np.pi * np.outer(changes, times)) @ envelope[:, moved])
+        trials = phasors(np.outer(-changes, times).astype(np.float32))
+        fit = power(trials @ envelope[:, moved].astype(np.complex64))
         best = (fit / (1.0 + 0.1 * np.abs(_SEARCH))[:, None]).argmax(axis=0)
         better = fit[best, np.arange(len(best))] > 1.5 * fit[len(_SEARCH) // 2]
         better &= (

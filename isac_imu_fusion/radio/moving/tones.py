@@ -10,10 +10,13 @@ split. Their priors keep neighbours apart.
 
 from __future__ import annotations
 
+from copy import copy
+from functools import lru_cache
+
 import numpy as np
 import scipy.linalg
 
-from isac_imu_fusion.core.arrays import Bools, Complexes, Floats
+from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
 from isac_imu_fusion.radio.moving.tracks import Tracks
 from isac_imu_fusion.radio.moving.whitening import Whitened
 from isac_imu_fusion.radio.ofdm import phasors
@@ -41,6 +44,15 @@ def carriers(tracks: Tracks, times: Floats) -> Complexes:
     return phasors((turns - np.rint(turns)).astype(np.float32)).astype(np.complex128)
 
 
+@lru_cache(maxsize=32)
+def _places(count: int) -> tuple[Ints, Ints]:
+    """Where each entry of the transposed normal matrix has its factors, of frequency and time."""
+    term, cluster = np.divmod(np.arange(5 * count), count)
+    shape, order = _DERIVATIVE[term] * count + cluster, _ORDERS[term]
+    moment = ((order[:, None] + order) * count + cluster) * count + cluster[:, None]
+    return shape[:, None] * (2 * count) + shape, moment
+
+
 class Tones:
     """`coefficients` is [coefficient, cluster], and `values` [frame, shape] as if always on."""
 
@@ -54,33 +66,46 @@ class Tones:
         self._spread[4] = np.hypot(self._spread[4], self._drift)
 
     def fit(
-        self, measured: Complexes, white: Whitened, flicker: Floats, on: Bools, weight: Floats
+        self, whitened: Complexes, white: Whitened, flicker: Floats, on: Bools, weight: Floats
     ) -> None:
-        """Solve for the a and b from [frame, shape] correlations and each frame's weight."""
+        """The a and b from whitened [frame, shape] correlations and each frame's weight."""
         frames, count = on.shape
-        powers, lit = self._powers * weight, self._carrier * on
+        powers = (self._powers * weight).astype(np.complex128)
+        lit = self._carrier if on.all() else self._carrier * on
         conjugate = lit.conj()
-        moments = (conjugate.T * powers[:, None, :]).reshape(5 * count, -1) @ lit
-        shapes = white.gram.T.reshape(2, count, 2, count)[_DERIVATIVE][:, :, _DERIVATIVE]
-        pairs = moments.reshape(5, count, count)[_ORDERS[:, None] + _ORDERS].transpose(0, 2, 1, 3)
-        normal = (shapes * pairs).reshape(5 * count, -1)
+        moments = (conjugate.T.copy() * powers[:, None, :]).reshape(5 * count, -1) @ lit
+        in_gram, in_moments = _places(count)
+        normal = (white.gram.take(in_gram) * moments.take(in_moments)).T  # as LAPACK stores it
         # An error of the model does not average out, so the priors count for more against it.
         error = _LASTING * frames * np.minimum(flicker, _MODEL_ERROR * self._level**2)
         noise = self._noise * (self._noise + error) / (self._noise + flicker)
         ridge = noise / (self._spread * self._level) ** 2
-        normal.flat[:: 5 * count + 1] += ridge.ravel() + 1e-9 * frames
-        seen = (measured @ white.weights).reshape(frames, 2, count) * conjugate[:, None, :]
+        normal.T.ravel()[:: 5 * count + 1] += ridge.ravel() + 1e-9 * frames
+        seen = whitened.reshape(frames, 2, count) * conjugate[:, None, :]
         sums = (powers[:3] @ seen.reshape(frames, -1)).reshape(3, 2, count)
         self._factor, solution, failed = scipy.linalg.lapack.zposv(
-            normal, sums[_ORDERS, _DERIVATIVE].ravel(), lower=True
+            normal, sums[_ORDERS, _DERIVATIVE].ravel(), lower=True, overwrite_a=True
         )
         if failed:
             raise np.linalg.LinAlgError("the tones' normal matrix is not positive definite")
         self.coefficients: Complexes = solution.reshape(5, count)
+        self._evaluate()
+
+    def at(self, tracks: Tracks, times: Floats) -> Tones:
+        """The fitted tones at other times of the same block."""
+        tones = copy(self)
+        tones._powers = np.vander(times / self.half, 3, increasing=True).T
+        tones._carrier = carriers(tracks, times)
+        tones._evaluate()
+        return tones
+
+    def _evaluate(self) -> None:
+        frames, count = self._carrier.shape
         envelopes = np.zeros((3, 2, count), np.complex128)
         envelopes[_ORDERS, _DERIVATIVE] = self.coefficients
         values = (self._powers[:3].T @ envelopes.reshape(3, -1)).reshape(frames, 2, count)
-        self.values: Complexes = (values * self._carrier[:, None, :]).reshape(frames, -1)
+        values *= self._carrier[:, None, :]
+        self.values: Complexes = values.reshape(frames, -1)
 
     def amplitude_variance(self) -> Floats:
         """The posterior variance of each a0."""

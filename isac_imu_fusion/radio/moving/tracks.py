@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -33,15 +35,25 @@ _FIELDS = [
 ]
 
 
+@cache
+def _record(antennas: int) -> np.dtype[np.void]:
+    return np.dtype([*_FIELDS, ("signature", np.complex128, (antennas,))])
+
+
 def new_tracks(delay: Floats, doppler: Floats, level: Floats, signature: Complexes) -> Tracks:
     """Tracks without an id. A signature is the unit vector of a path's gains at the antennas."""
-    tracks = np.zeros(len(delay), [*_FIELDS, ("signature", np.complex128, signature.shape[1:])])
+    tracks = np.zeros(len(delay), _record(signature.shape[1]))
     tracks["id"], tracks["duty"] = UNNAMED, 0.7
     tracks["delay"], tracks["doppler"], tracks["level"] = delay, doppler, level
     strongest = np.take_along_axis(signature, np.abs(signature).argmax(axis=1)[:, None], 1)
     signature = signature * np.exp(-1j * np.angle(strongest))
     tracks["signature"] = signature / (np.linalg.norm(signature, axis=1, keepdims=True) + 1e-30)
     return tracks
+
+
+def joined(first: Tracks, second: Tracks) -> Tracks:
+    """A new array of both; np.concatenate takes long to compare their fields."""
+    return np.frombuffer(bytearray(first.tobytes() + second.tobytes()), first.dtype)
 
 
 def delay_rate(tracks: Tracks, bins_per_turn: float) -> Floats:

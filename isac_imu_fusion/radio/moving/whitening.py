@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from isac_imu_fusion.core.arrays import Complexes, Floats
 
@@ -30,22 +31,39 @@ class Whitened(NamedTuple):
         near = np.exp(-0.5 * (delay[:, None] - delay) ** 2) @ omitted
         covariance = (gram * variance) @ gram + gram
         # The derivative of a shape has 3.3 times its power.
-        covariance.flat[:: len(gram) + 1] += (
-            np.append(near, 3.3 * near) + 1e-7 + 1e-13 * variance.max()
-        )
-        weights = np.asarray(np.linalg.solve(covariance, gram), np.complex128)
+        outside = np.concatenate((near, 3.3 * near))
+        covariance.ravel()[:: len(gram) + 1] += outside + (1e-7 + 1e-13 * variance.max())
+        _, weights, failed = scipy.linalg.lapack.zposv(covariance, gram, lower=True)
+        if failed:  # by rounding
+            weights = np.linalg.solve(covariance, gram)
         whitened = gram @ weights
         return cls(weights, whitened, np.maximum(whitened.diagonal().real, 1e-30))
 
     def timing_step(self, slopes: Complexes, amplitudes: Complexes) -> Floats:
         """The delay that explains each frame's whitened correlations with the derivatives."""
         count = amplitudes.shape[1]
-        stiffness = dot(amplitudes @ self.gram[count:, count:], amplitudes).real
-        step: Floats = dot(slopes, amplitudes).real / (stiffness + 1e-3 * stiffness.max() + 1e-30)
+        stiffness = real_dot(amplitudes @ self.gram[count:, count:], amplitudes)
+        step: Floats = real_dot(slopes, amplitudes) / (stiffness + 1e-3 * stiffness.max() + 1e-30)
         return step.clip(-0.4, 0.4)
 
 
 def dot(first: Complexes, second: Complexes) -> Complexes:
     """Row by row, with the second conjugated."""
-    products: Complexes = np.einsum("fi,fi->f", first, second.conj())
+    products: Complexes = (first[:, None, :] @ second.conj()[:, :, None]).ravel()
     return products
+
+
+def real_dot(first: Complexes, second: Complexes) -> Floats:
+    """The real part of `dot`."""
+    first, second = np.ascontiguousarray(first), np.ascontiguousarray(second)
+    products: Floats = np.einsum("fi,fi->f", first.view(np.float64), second.view(np.float64))
+    return products
+
+
+def inverse_root(matrix: Complexes) -> Complexes:
+    """The inverse of the lower Cholesky factor."""
+    factor, failed = scipy.linalg.lapack.zpotrf(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("the shapes' Gram matrix is not positive definite")
+    root: Complexes = scipy.linalg.lapack.ztrtri(factor, lower=True)[0]
+    return root
