@@ -10,7 +10,7 @@ class GeometricSettings(Group):
     """What the geometric filter assumes of the scene, and how much work it does."""
 
     block: float = setting(
-        0.02, "s", "Frames are gathered for this long into one update.", low=1e-3, high=0.02
+        0.01, "s", "Frames are gathered for this long into one update.", low=1e-3, high=0.02
     )
     gate: float = setting(
         5.0, "", "Innovations beyond this many standard deviations are rejected.", low=3.0, high=1e3
@@ -22,7 +22,7 @@ class GeometricSettings(Group):
         25.0, "m", "A typical distance to targets and scatterers.", low=1.0, high=1e5
     )
     phase_walk: float = setting(
-        0.02,
+        0.01,
         "rad/sqrt(s)",
         "How fast a path's phase wanders from what its length explains.",
         low=0.0,
@@ -36,4 +36,7 @@ class GeometricSettings(Group):
     )
     smoothing_lag: float = setting(
         2.0, "s", "The least look-ahead of the smoother.", low=0.05, high=30.0
+    )
+    vehicle_blocks: int = setting(
+        2, "", "On a vehicle, one update takes so many blocks, up to 0.02 s in all.", low=1, high=20
     )

@@ -42,7 +42,8 @@ class GeometricFilter:
         self._imu, self._readout = Imu(settings), Readout()
         self._counts: Counter[str] = Counter()
         self._totals = new_totals(has_fix=fix is not None)
-        self._block_ns = to_ns(settings.geometric.block)
+        blocks = settings.geometric.vehicle_blocks if settings.platform == "vehicle" else 1
+        self._block_ns = min(blocks * to_ns(settings.geometric.block), tuning.MAX_STEP_NS)
         self._waiting: Waiting | None = None  # the frames that are not yet in an update
         self._tracker: Tracker | None = None
         self._smoother: Smoother | None = None

@@ -117,6 +117,11 @@ def prepare(
     # A target taken to be steadier than the IMU would be leant on like a scatterer.
     speed_squared = float(state[VELOCITY] @ state[VELOCITY])
     least_jerk = tuning.JERK_OVER_IMU * (model.accel_walk + model.gyro_walk * speed_squared)
+    anchors = 0
+    for slot in range(LOS + 1, len(layout)):
+        anchors += layout[slot]["motion"] == ABSENT and monitors[slot]["unseen"] < dt
+    if anchors > 1:
+        least_jerk *= tuning.ANCHORED_JERK_SHARE
     walk = model.length_walk + tuning.SPEED_TO_LENGTH_NOISE * speed_squared
     for slot in range(len(layout)):
         blocks, monitor = layout[slot], monitors[slot]

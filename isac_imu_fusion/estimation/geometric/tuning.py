@@ -129,6 +129,7 @@ MIN_JERK, START_JERK, MAX_JERK = 1.0, 100.0, 1e6
 JERK_GAIN = 0.1  # per block, on the logarithm
 JERK_LEVEL = 1.5  # the squared deviation at which it stays as it is
 JERK_OVER_IMU = 30.0  # at least this many times the IMU's bias walk
+ANCHORED_JERK_SHARE = 0.02  # of that, while two scatterers give the motion
 
 # Agility is the recent square of that acceleration, as far as it is beyond doubt.
 AGILITY_PROOF = 9.0  # squared standard deviations
