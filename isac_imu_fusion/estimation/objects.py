@@ -171,11 +171,10 @@ def _polar(scene: SceneEstimate) -> tuple[Floats, Floats, Floats]:
 
 
 def _borrow_angles(scene: SceneEstimate, bearing: Floats, moving: Ints) -> Bools:
-    """Which may have been given the beam report of a stronger static path of about their length."""
+    """Which may have been given the beam report of a static path of about their length."""
     paths = scene.paths
     lends = (
         (paths.kind == PathKind.STATIC)
-        & (paths.amplitude > paths.amplitude[moving, None])
         & (np.abs(paths.excess_length - paths.excess_length[moving, None]) < _BEAM_LENGTH)
         & (np.abs(wrap(bearing - bearing[moving, None])) < _BEARING_FLOOR)
     )
