@@ -105,25 +105,19 @@ def earliest_end(origin_ns: int, start_ns: int, longest_ns: int) -> int:
     return start_ns + length_ns - length_ns // 100  # rounded stamps should not cost one more frame
 
 
-def cut_blocks(stamp_ns: Ints, origin_ns: int, start_ns: int, longest_ns: int) -> list[Span]:
-    """The complete blocks among frames from `start_ns` on, in a run that began at `origin_ns`."""
-    blocks: list[Span] = []
-    first, count = 0, len(stamp_ns)
-    while first < count:
-        due_ns = earliest_end(origin_ns, start_ns, longest_ns)
-        full = max(int(stamp_ns.searchsorted(due_ns)), first + tuning.MIN_FRAMES - 1)
-        last = min(full, max(int(stamp_ns.searchsorted(start_ns + tuning.MAX_STEP_NS)), first))
-        if last >= count:
-            break
-        end_ns, stop = int(stamp_ns[last]), last + 1
-        if end_ns - start_ns > 2 * tuning.MAX_STEP_NS:
-            stop = last
-            end_ns = int(stamp_ns[last - 1]) if last > first else start_ns
-            if end_ns <= start_ns:
-                end_ns = start_ns + tuning.COAST_STEP_NS
-        blocks.append(Span(start_ns, end_ns, first, stop, last))
-        start_ns, first = end_ns, stop
-    return blocks
+def next_block(stamp_ns: Ints, first: int, start_ns: int, due_ns: int) -> Span | None:
+    """The block from `start_ns` and frame `first` until `due_ns` or soon after, once complete."""
+    full = max(int(stamp_ns.searchsorted(due_ns)), first + tuning.MIN_FRAMES - 1)
+    last = min(full, max(int(stamp_ns.searchsorted(start_ns + tuning.MAX_STEP_NS)), first))
+    if last >= len(stamp_ns):
+        return None
+    end_ns, stop = int(stamp_ns[last]), last + 1
+    if end_ns - start_ns > 2 * tuning.MAX_STEP_NS:
+        stop = last
+        end_ns = int(stamp_ns[last - 1]) if last > first else start_ns
+        if end_ns <= start_ns:
+            end_ns = start_ns + tuning.COAST_STEP_NS
+    return Span(start_ns, end_ns, first, stop, last)
 
 
 def frame_period(stamp_ns: Ints, before_ns: int, period: float) -> float:

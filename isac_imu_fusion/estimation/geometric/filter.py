@@ -19,10 +19,10 @@ from isac_imu_fusion.estimation.geometric.blocks import (
     Reports,
     Span,
     Waiting,
-    cut_blocks,
     earliest_end,
     frame_period,
     mean_report,
+    next_block,
 )
 from isac_imu_fusion.estimation.geometric.inertial import Imu
 from isac_imu_fusion.estimation.geometric.monitors import COUNTED, LOS_ID, new_totals
@@ -43,7 +43,8 @@ class GeometricFilter:
         self._counts: Counter[str] = Counter()
         self._totals = new_totals(has_fix=fix is not None)
         blocks = settings.geometric.vehicle_blocks if settings.platform == "vehicle" else 1
-        self._block_ns = min(blocks * to_ns(settings.geometric.block), tuning.MAX_STEP_NS)
+        self._block_ns = to_ns(settings.geometric.block)
+        self._steady_ns = min(blocks * self._block_ns, tuning.MAX_STEP_NS)
         self._waiting: Waiting | None = None  # the frames that are not yet in an update
         self._tracker: Tracker | None = None
         self._smoother: Smoother | None = None
@@ -65,10 +66,9 @@ class GeometricFilter:
             waiting = self._waiting or self._begin(frames.stamp_ns.item(0))
             waiting.add(frames)
             self._readout.expect(frames)
-            schedule = self._origin_ns, self._time_ns, self._block_ns
-            if frames.stamp_ns.item(-1) >= earliest_end(*schedule):
+            if frames.stamp_ns.item(-1) >= self._due_ns():
                 stamps, used = waiting.stamps(), 0
-                for span in cut_blocks(stamps, *schedule):
+                while span := next_block(stamps, used, self._time_ns, self._due_ns()):
                     # A frame is served from the last update that needed no later frame.
                     self._serve_until(span.known_from)
                     first, used = span.first, span.stop
@@ -126,6 +126,12 @@ class GeometricFilter:
         )  # fmt: skip
         self._view, self._waiting = self._readout.view(instant), Waiting(stamp_ns)
         return self._waiting
+
+    def _due_ns(self) -> int:
+        """Blocks stay short while paths come and go, since each block has room for only so many."""
+        steady = self._tracker is None or self._tracker.tracks.opened < 2
+        longest_ns = self._steady_ns if steady else self._block_ns
+        return earliest_end(self._origin_ns, self._time_ns, longest_ns)
 
     def _first_belief(self, imu: ImuStep, los_report: tuple[float, float]) -> Belief:
         age = (self._time_ns - self._origin_ns) * 1e-9

@@ -63,6 +63,7 @@ class Tracks:
         self.by_id: dict[int, Track] = {}
         self.belief, self.counts = belief, counts
         self.shelved: dict[int, tuple[float, PathKind]] = {}  # by key: until when, and its kind
+        self.opened = 0  # by the last block
         self._settings = settings
         self._keys = {_LOS_KEY}  # id and label as one number, of the paths that need no admitting
         self._usual_inverse_range = 1.0 / settings.geometric.reflector_range
@@ -70,7 +71,7 @@ class Tracks:
 
     def admit(self, reports: Reports, frames: int, now: float) -> None:
         """Open tracks for a block's new paths, the strongest first, and follow changes of label."""
-        self._now = now
+        self._now, self.opened = now, 0
         for key in [key for key, (until, _) in self.shelved.items() if until <= now]:
             del self.shelved[key]
             self._keys.discard(key)
@@ -212,6 +213,7 @@ class Tracks:
 
     def _open(self, path_id: int, label: PathKind, azimuth: float, elevation: float) -> None:
         belief = self.belief
+        self.opened += 1
         self._keys.add(_key(path_id, label))
         track = self.by_id[path_id] = Track(path_id, belief.add_path(path_id), label, label)
         self.aim(track.slot, label, azimuth, elevation)
