@@ -39,6 +39,15 @@ def pytest_unconfigure():
     faulthandler.dump_traceback_later(_HUNG_EXIT, exit=True, file=_terminal)
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _compilation_stays_on():
+    """A node's start or a benchmark may turn it off, which would slow every later test."""
+    yield
+    from isac_imu_fusion.core import jit
+
+    jit.set_compilation(True)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of public recordings, which are not part of the repository."""

@@ -3,8 +3,6 @@ import signal
 
 import pytest
 
-from isac_imu_fusion.core import jit
-
 
 @pytest.fixture(scope="module")
 def context():
@@ -15,7 +13,6 @@ def context():
     FusionNode.prepare()
     with ros_context() as made:
         yield made
-    jit.set_compilation(True)  # which prepare() turns off when the cache is cold
 
 
 @pytest.fixture(autouse=True)
