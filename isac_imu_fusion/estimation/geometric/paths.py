@@ -126,3 +126,11 @@ def add_noise(noise: Floats, state: Floats, at: int, length_walk: float, dt: flo
     noise[at + ELEVATION] += tuning.DIRECTION_NOISE * dt
     noise[at + INVERSE_RANGE] += tuning.INVERSE_RANGE_NOISE * inverse_range**2 * dt
     noise[at + LENGTH] += length_walk * dt
+
+
+@kernel
+def fading_walk(phase_std: float, wavelength: float) -> float:
+    """The walk of a cluster's length in m^2/s. Without it, each fade would pass for a motion."""
+    if math.isnan(phase_std):
+        return 0.0
+    return tuning.FADING_WALK * (phase_std**2 * wavelength / math.tau) ** 2

@@ -126,9 +126,9 @@ def prepare(
     for slot in range(len(layout)):
         blocks, monitor = layout[slot], monitors[slot]
         at, motion = blocks["geometry"], blocks["motion"]
-        fading = monitor["walk"]
-        if motion != ABSENT and not monitor["anchoring"]:
-            fading = targets.fading_walk(monitor["phase_std"], model.wavelength)
+        fading = paths.fading_walk(monitor["phase_std"], model.wavelength)
+        if motion == ABSENT or monitor["anchoring"]:
+            fading = max(monitor["walk"], tuning.STATIC_FADING_SHARE * fading)
         paths.add_noise(noise, state, at, walk + fading, dt)
         if motion != ABSENT:
             jerk = monitor["jerk"] + least_jerk + tuning.AGILITY_TO_JERK * monitor["agility"]

@@ -98,14 +98,6 @@ def add_noise(
 
 
 @kernel
-def fading_walk(phase_std: float, wavelength: float) -> float:
-    """The walk of a cluster's length in m^2/s. Without it, each fade would pass for a manoeuvre."""
-    return (
-        tuning.FADING_WALK * (phase_std**2 * wavelength / math.tau) ** 2 if phase_std > 0 else 0.0
-    )
-
-
-@kernel
 def doubt_acceleration(noise: Floats, state: Floats, at: int, unseen: float, dt: float) -> None:
     """A path's last acceleration is often its fading, so all that it has added is in doubt."""
     noise[at + LENGTH_RATE] += 2.0 * state[at + LENGTH_ACCEL] ** 2 * unseen * dt

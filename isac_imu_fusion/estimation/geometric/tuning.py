@@ -143,6 +143,7 @@ AGILITY_JUMP = 0.3  # the share of a rise that widens the bearing's acceleration
 MIN_WALK, CLUSTER_WALK, MAX_WALK = 1e-4, 3.0, 100.0
 WOBBLE_RATE = 5.0  # Hz/rad: what a target's stated phase noise may do to its Doppler
 FADING_WALK = 200.0  # rad^2/s of a moving cluster, times its stated phase variance squared
+STATIC_FADING_SHARE = 0.15  # of that, the least for a static one
 WANDER_MEMORY = 0.7  # per block
 WALK_GAIN, WALK_LEVEL = 0.2, 1.7  # as for the jerk
 

@@ -44,7 +44,9 @@ class Regridder(Generic[Batch]):
     def push(self, batch: Batch) -> list[Batch]:
         """The samples that can go on."""
         passed: list[Batch] = []
+        whole, untouched = batch, not self._holding
         while True:
+            untouched &= self._grid is None
             cut, complete = self._next_cut(batch.stamp_ns)
             part = batch if cut == len(batch.stamp_ns) else batch[:cut]
             self._block.append(part)
@@ -57,7 +59,7 @@ class Regridder(Generic[Batch]):
             if complete:
                 passed += self._end_block()
             if part is batch:
-                return passed
+                return [whole] if untouched else passed
             batch = batch[cut:]
 
     def flush(self) -> list[Batch]:
