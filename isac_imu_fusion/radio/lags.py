@@ -14,7 +14,8 @@ from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.ofdm import Samples, phasors
 from isac_imu_fusion.radio.spectra import power, triples, vertex
 
-_FEWEST_SUMS = 48  # of neighbouring subcarriers; lags up to a quarter as many bins show in them
+_FEWEST_SUMS = 48  # of neighbouring subcarriers
+_REACH = 0.35  # bins of lag for each sum; an alias from beyond is too weak to pass for sure
 _SHORT_STEP = 0.5  # bins
 _SURE = 0.75  # a correlation that no sidelobe reaches, short of five equal and evenly spaced paths
 
@@ -66,7 +67,7 @@ def _sums_of(band: Band) -> _Sums:
     width = len(band.position)
     size = max(n for n in range(1, max(width // _FEWEST_SUMS, 1) + 1) if width % n == 0)
     position = band.position.reshape(-1, size).mean(axis=1)
-    reach = round(0.25 * band.span / size / _SHORT_STEP)
+    reach = round(_REACH * band.span / size / _SHORT_STEP)
     trials = np.arange(-reach, reach + 1, dtype=np.float64) * _SHORT_STEP
     return _Sums(size, position, trials, phasors(np.outer(position, trials).astype(np.float32)))
 
