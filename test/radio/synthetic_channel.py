@@ -91,7 +91,7 @@ class Scene:
 
     def _reports(self, rng):
         due = np.arange(len(self.t)) % self.report_period == 0
-        self.reported = (self.visible | self.report_hidden) & due[:, None]
+        self.reported = ((self.visible > 0) | self.report_hidden) & due[:, None]
         self.reported[:, 0] &= self.report_los
         frame, ray = rng.permutation(np.argwhere(self.reported)).T
         delay = self.delay[frame, ray] + rng.normal(0, self.report_delay_std, len(ray))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from synthetic_channel import Ray, Scene, Score, extract, four_rays
 
 from isac_imu_fusion.core.records import Frames, PathKind
@@ -17,6 +18,11 @@ WALL, TARGET = Ray(4.7, 0.1, 1.5, 0.6), Ray(8.2, 0.04, -5.7, 2.5)
 
 def rows_near(frames, bins):
     return np.abs(frames.delay * 624 * 120e3 - bins) < 0.8
+
+
+def with_reports(channel, kept):
+    names = ("beam_frame", "beam_delay", "beam_aod", "beam_elevation")
+    return replace(channel, **{name: getattr(channel, name)[kept] for name in names})
 
 
 def test_a_los_with_its_ground_bounce_is_one_path_whose_wobble_is_stated():
@@ -110,12 +116,25 @@ def test_a_path_that_only_borrowed_reports_in_passing_gets_a_new_id():
 def test_a_path_whose_own_reports_end_keeps_its_id():
     channel = Scene([LOS, WALL], seconds=0.3).channel
     kept = (channel.beam_delay < 2e-8) | (channel.beam_frame < 400)
-    reports = {
-        name: getattr(channel, name)[kept]
-        for name in ("beam_frame", "beam_delay", "beam_aod", "beam_elevation")
-    }
-    frames = extract(replace(channel, **reports))
+    frames = extract(with_reports(channel, kept))
     assert len(set(frames.path_id[rows_near(frames, 4.7)])) == 1
+
+
+def test_a_cross_section_that_fluctuates_is_not_taken_for_rays_that_beat():
+    walk = lfilter([0.006], [1.0, -0.99875], np.random.default_rng(1).normal(size=3200))
+    point = Ray(4.7, 0.3, 1.5, 0.6, visible=lambda t: np.exp(walk))  # 1 dB over 0.1 s
+    frames = extract(Scene([LOS, point], seconds=0.4).channel)
+    assert np.median(frames.phase_std[rows_near(frames, 4.7)]) < 0.2
+
+
+def test_a_faint_path_s_chance_match_does_not_make_a_wall_the_los():
+    blocked = Ray(0.0, 1.0, visible=lambda t: t < 0.0)
+    walls = [Ray(4.3, 1.0, 0.0, 1.6), Ray(7.6, 0.4, 2.0, -2.7), Ray(17.1, 0.1, -9.0, -0.4)]
+    faint = [Ray(bins, 0.03, -5.0, 1.0) for bins in (21.4, 29.0, 33.0)]
+    channel = Scene([blocked, *walls, *faint], seconds=0.05, snr_db=30.0).channel
+    frames = extract(with_reports(channel, channel.beam_delay < 2.5e-7))
+    assert not (frames.kind == PathKind.LOS).any()
+    assert rows_near(frames, 7.6).sum() == len(frames)
 
 
 def test_the_paths_of_a_frame_are_bounded():

@@ -120,7 +120,10 @@ class LosChoice:
         if len(self._reports) and support[best] <= 0.5 * min(len(tracks), _WITNESSES):
             unseen = delay[level.argmax()] - np.unique(np.rint(4.0 * self._reports) / 4.0)
             backing = self._support(tracks, unseen)
-            if backing.max() >= 2.0 * support[best]:
+            # A faint path's match may be chance, but the strongest echo should have a report.
+            echo = delay[np.where(np.abs(delay - delay[best]) > 1.0, level, 0.0).argmax()]
+            explained = np.abs(self._reports - (echo - delay[best])).min() < _REPORT_TOLERANCE
+            if backing.max() >= (2.0 * support[best] if explained else support[best] + 1.0):
                 return float(np.median(unseen[backing == backing.max()][:3])), int(backing.max())
         best = int((level * tracks["duty"] * (np.abs(delay - delay[best]) < 0.2)).argmax())
         return float(delay[best]), int(support[best])

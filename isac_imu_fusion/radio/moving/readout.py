@@ -62,13 +62,15 @@ def clusters(block: Block, band: Band, tracks: Tracks, read: Reading, resolution
     # In a fade, or off beside an unsteady neighbour, a frame's phase is noise.
     variance = np.where(faint | (strength > 3.0 * own), variance / strength, np.nan)
     # The white noise that leaves the slope of the phase as unsure as the cluster's fading does.
-    variance += tracks["fading"] * _WOBBLE_TIME**3 / (12.0 * period)
+    along, across = tracks["ripple"].T + 1e-30
+    beating = np.minimum(2.0 * across / along, 1.0) ** 2  # and not a fluctuation of size alone
+    variance += beating * tracks["fading"] * _WOBBLE_TIME**3 / (12.0 * period)
     return _paths(block, band, tracks, read, value * fit.gain[:, None], variance, unresolved)
 
 
 def peaks(block: Block, band: Band, tracks: Tracks, read: Reading) -> Paths:
     """The paper's method: the impulse response at the whole bin nearest to each path."""
-    correlator = band.shapes(np.rint(tracks["delay"])).correlator[:, : len(tracks)]
+    correlator = band.paths(np.rint(tracks["delay"])).conj().T / band.count
     each = band.advanced(block.samples, read.timing) @ correlator
     value = (each * tracks["signature"].conj().T).sum(axis=1)
     noise = read.noise * power(read.fit.gain)

@@ -105,7 +105,7 @@ class Roster:
                     next(self._ids) if tracks["level"][new] > faint[new] else UNNAMED
                 )
                 continue
-            for name in ("id", "los", "slip", "switching", "wander", "fading"):
+            for name in ("id", "los", "slip", "switching", "wander", "fading", "ripple"):
                 tracks[name][new] = hidden[name][old]
             hidden = np.delete(hidden, old)
         timeout = np.where(hidden["blocks"] < 3, min(_FAINT_TIMEOUT, self._timeout), self._timeout)
@@ -206,6 +206,21 @@ def _fading(fit: BlockFit, slope: Floats, level: Floats, duty: Floats) -> Floats
     return beyond
 
 
+def _ripple(fit: BlockFit, level: Floats) -> Floats:
+    """[cluster, 2] squares of the cubic and quartic terms that the tones leave, over the level's.
+
+    Rays that beat leave as much in amplitude as in phase. A cross-section that fluctuates leaves
+    only the first, and a manoeuvre next to nothing.
+    """
+    t = fit.times / fit.tones.half
+    square = t * t
+    legendre = np.array([t * (square - 0.6), 1.98 * (square * (square - 6 / 7) + 3 / 35)])
+    left = (fit.value - fit.tone) * fit.tone.conj() * (fit.on & fit.lit[:, None])
+    terms = legendre @ left.view(np.float64) / len(t)
+    ripple: Floats = (terms * terms).sum(axis=0).reshape(-1, 2) / (level[:, None] ** 4 + 1e-60)
+    return ripple
+
+
 def _updated(fit: BlockFit, duration: float) -> Tracks:
     """Alpha-beta filters of delay and Doppler, and running means of the rest."""
     tracks = fit.tracks.copy()
@@ -225,6 +240,8 @@ def _updated(fit: BlockFit, duration: float) -> Tracks:
     held = tracks["fading"] * math.exp(-duration / _FADING_MEMORY)
     # Switching that leaves much of a cluster unexplained is not what the cluster does.
     tracks["switching"][~fit.switches & (fit.flicker[0] > 0.15 * level**2)] *= 0.1
+    weight = np.maximum(first, -math.expm1(-duration / _FADING_MEMORY))
+    tracks["ripple"] += weight[:, None] * (_ripple(fit, level) - tracks["ripple"])
     tracks["fading"] = np.maximum(held, 0.5 * (held + _fading(fit, fading, level, duty)))
     tracks["flicker"], tracks["omitted"] = fit.flicker.T, fit.omitted
     tracks["switching"][fit.switches] = _SWITCHING

@@ -30,6 +30,7 @@ _FIELDS = [
     ("omitted", np.float64),  # the power of its rays that its model leaves out
     ("wander", np.float64),  # bins^2, the mean square of its delay's innovations
     ("fading", np.float64),  # 1/s^2, the mean square of the slope of its amplitude's logarithm
+    ("ripple", np.float64, (2,)),  # the mean square of what its tone leaves, in amplitude and phase
     ("blocks", np.int64),  # in how many it was seen
     ("unseen", np.float64),  # s since the last of those
 ]
