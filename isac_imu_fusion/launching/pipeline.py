@@ -102,6 +102,8 @@ class SimulatedRun:
         unsent = [] if self.radio == topics.CHANNEL else with_successors([topics.CHANNEL])
         if self.scenario.extended_radio:  # a second copy of the channel would double the bag
             unsent.append(topics.CHANNEL)
+        else:
+            unsent.append(topics.SUCCESSOR[self.radio])
         return [topic for topic in topics.ALL if topic not in (topics.CLOCK, *unsent)]
 
     def awaited_recorder(self, name: str) -> list[str]:

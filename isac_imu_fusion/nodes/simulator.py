@@ -65,7 +65,7 @@ class SimulatorNode(SteppedNode):
         self._radio_topics = messages.radio_topics(radio, scenario.extended_radio)
         clock = [topics.CLOCK] if self._settings.publish_clock else []
         # These are encoded only for a subscriber.
-        self._optional = [radio, topics.SUCCESSOR[radio], *_TRUTH_TOPICS, topics.TF, *clock]
+        self._optional = [*self._radio_topics, *_TRUTH_TOPICS, topics.TF, *clock]
         always = (topics.IMU, topics.MAGNETIC, topics.GNSS, topics.TF_STATIC)
         self._outlets = Outlets(self, [*self._optional, *always])
         followed = (topics.MOTION, topics.PROGRESS) if self._settings.max_lead else ()
