@@ -137,6 +137,14 @@ def test_a_faint_path_s_chance_match_does_not_make_a_wall_the_los():
     assert rows_near(frames, 7.6).sum() == len(frames)
 
 
+@pytest.mark.parametrize("end", [0.13, 0.14, 0.15])
+def test_a_weak_ray_that_fades_out_gives_no_rows_of_noise(end):
+    ray = Ray(8.2, 0.006, -5.7, 2.5, visible=lambda t: np.clip((end - t) / 0.04, 0.0, 1.0))
+    scene = Scene([LOS, ray], seconds=0.2, snr_db=30.0)
+    frames = extract(scene.channel)
+    assert end - 0.04 < scene.t[frames.frame_index[rows_near(frames, 8.0)]].max() < end
+
+
 def test_the_paths_of_a_frame_are_bounded():
     rays = [Ray(2.0 + 1.7 * k, 0.3, k - 15.0, 0.2 * k) for k in range(30)]
     assert extract(Scene([LOS, *rays]).channel).path_count.max() <= MAX_CLUSTERS

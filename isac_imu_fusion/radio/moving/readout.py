@@ -17,6 +17,7 @@ from isac_imu_fusion.radio.paths import Block, Paths
 from isac_imu_fusion.radio.spectra import folded, frame_period, power
 
 _PLAIN_SNR = 8.0  # below it a frame's own phase slips too often, and the tone's is given
+_GONE_SNR, _GONE_SHARE = 0.15, 0.03  # of the noise in a frame, and of its usual power
 _EARLIEST = -0.45  # bins; a path before the LoS is an artefact, or a late one folded back
 _WOBBLE_TIME = 0.04  # s for which a cluster's error of frequency is taken to last
 _SAME_BEAM = 0.6  # bins
@@ -42,10 +43,14 @@ def clusters(block: Block, band: Band, tracks: Tracks, read: Reading, resolution
     variance = own / fit.noise * read.noise[:, None]
     frames = np.maximum(on.sum(axis=0), 1)
     faint = tracks["level"] ** 2 < _PLAIN_SNR * own
+    # A ray that has ended leaves noise until its track does.
+    expected = power(tone) + 1e-30
+    gone = expected < np.maximum(_GONE_SNR * own, _GONE_SHARE * tracks["level"] ** 2)
+    gone &= faint | (power(value) < 2.0 * _PLAIN_SNR * own)
     value = np.where(faint, tone, value)
     strength = power(value) + 1e-30
     # Rays that the tone does not describe scatter the phase about it.
-    across = ((value * tone.conj()).imag ** 2 / (power(tone) + 1e-30) * on).sum(axis=0) / frames
+    across = ((value * tone.conj()).imag ** 2 / expected * on).sum(axis=0) / frames
     variance = 0.5 * variance + np.maximum(across - 0.75 * own, 0.0)
 
     apart = np.abs(tracks["delay"][:, None] - tracks["delay"])
@@ -60,7 +65,7 @@ def clusters(block: Block, band: Band, tracks: Tracks, read: Reading, resolution
         own > 0.1 * tracks["level"] ** 2
     )
     # In a fade, or off beside an unsteady neighbour, a frame's phase is noise.
-    variance = np.where(faint | (strength > 3.0 * own), variance / strength, np.nan)
+    variance = np.where((faint | (strength > 3.0 * own)) & ~gone, variance / strength, np.nan)
     # The white noise that leaves the slope of the phase as unsure as the cluster's fading does.
     along, across = tracks["ripple"].T + 1e-30
     beating = np.minimum(2.0 * across / along, 1.0) ** 2  # and not a fluctuation of size alone
