@@ -22,7 +22,7 @@ from isac_imu_fusion.io.read_log import ReadLog
 
 __all__ = ["ChannelWriter", "read_channel", "stated_settings"]
 
-_VALUES_AT_ONCE = 500_000
+_VALUES_AT_ONCE = 250_000
 _LATEST = 9e9  # s; int64 nanoseconds end soon after
 _LONGEST_PERIOD = 0.9  # s; 1 kHz in milliseconds steps by 1
 _FEWEST_RISES = 0.01  # of the steps of t

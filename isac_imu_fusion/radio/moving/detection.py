@@ -35,6 +35,8 @@ _DISTINCT = 0.6  # the most that a new cluster may correlate with a known one
 _BESIDE, _ASLANT = 0.7, 0.17  # bins
 _COHERENT, _SHARE = 0.6, 0.2  # of the amplitude and of the energy left there
 _MOST_SPARED = 5  # blocks in a row
+_THRONG = 12  # clusters, beyond which something always changes, and every other block is spared
+_UPHEAVAL = 1.5  # times the unexplained power of the block before, unless it grows by this
 _ON_TRIAL = 0.04  # s for which a path found in few frames is taken to switch
 _BEAT = 0.35  # of the new ray's amplitude: half of what a whole cycle gives
 _OWN_RIDGE = 2.0  # bins from a cluster within which its flicker sets the floor
@@ -59,12 +61,16 @@ class Watch:
         self._scatter = math.sqrt(2.0 / band.count)  # of a frame's noise power, relatively
         self._usual = 0.0
         self._spared = _MOST_SPARED
+        self._rested = True  # the last block had no search
 
     def is_due(self, aligned: AlignedFrames, fit: BlockFit) -> bool:
         """Whether the power outside the shapes or along them has changed."""
         rest = aligned.unexplained()
         before, self._usual = self._usual, float(median(rest))
         self._spared += 1
+        rested, self._rested = self._rested, True
+        if not rested and len(fit.tracks) > _THRONG and self._usual < _UPHEAVAL * before:
+            return False
         return bool(
             self._spared > _MOST_SPARED
             or rest.max() > (1.0 + 6.0 * self._scatter) * self._usual
@@ -74,7 +80,7 @@ class Watch:
 
     def searched(self, *, again: bool) -> None:
         """Note a search, and whether the next block needs one too."""
-        self._spared = _MOST_SPARED if again else 0
+        self._spared, self._rested = _MOST_SPARED if again else 0, False
 
 
 class _Peaks(NamedTuple):
