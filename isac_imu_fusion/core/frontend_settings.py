@@ -47,7 +47,7 @@ class FrontendSettings(Group):
         "response is divided out.",
     )
     max_paths: int = setting(
-        12,
+        10,
         "",
         "Beyond so many paths of a moving TX, the weakest static ones are left out. "
         "None that moves is; 20 gives all.",

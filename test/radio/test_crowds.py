@@ -51,7 +51,7 @@ def test_blocks_keep_their_length_on_request(scene):
 
 def test_only_the_weakest_static_paths_are_left_out(scene):
     found = Score(scene, extract(scene.channel)).found[-1]
-    assert found.sum() == 12
+    assert found.sum() == 10
     assert found[:8].all()
     assert found[-1]
 
