@@ -168,7 +168,9 @@ def test_a_scene_is_taken_for_level_unless_the_evidence_is_against_that(found, e
     belief = belief_with([], np.nan, platform="vehicle")
     at, covariance = belief.start(0, "foreshortening"), belief.spread()
     belief.state[at], covariance[at, at] = found, 0.005**2
-    mixed, *_ = foreshortening.weigh_level_scene(belief.state, covariance, belief.layout, 10.0)
+    mixed, *_ = foreshortening.weigh_level_scene(
+        belief.state, covariance, belief.layout, belief.monitors, 10.0
+    )
     elevation = mixed[belief.start(0, "geometry") + state.ELEVATION]
     assert elevation == pytest.approx(expected, abs=0.02)
 

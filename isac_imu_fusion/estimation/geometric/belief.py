@@ -65,7 +65,7 @@ class Belief:
         self._edit: Edit | None = None
         self._motion_noise = learning.MotionNoise(self.model)
         self._stated, self._walks = model, BiasWalks(model)
-        self._unconstrained = 0.0  # s
+        self._unconstrained = self._age = 0.0  # s
         self._weigh = compiled(foreshortening.weigh_level_scene)
         self._learn_walks = compiled(learning.learn_walks)
         self._prepare = compiled(process.prepare)
@@ -230,7 +230,9 @@ class Belief:
             if (at := starts["foreshortening"]) != ABSENT
         }
         walk = self.model.accel_walk + self._motion_noise.density[ACCEL_BIAS.start]
-        held = span * min(walk / tuning.POOR_ACCEL_WALK, 1.0)
+        self._age += span
+        onset = min(self._age / tuning.HOLD_TIME, 1.0) ** 2
+        held = span * onset * min(walk / tuning.POOR_ACCEL_WALK, 1.0)
         if held < 1e-4 or not short:
             return Due(span * self.model.vehicle)
         recessions = self.monitors["recession"].tolist()
@@ -238,7 +240,8 @@ class Belief:
             self._noise[at] += (
                 tuning.LEVEL_NOISE * held * foreshortening.looseness(recessions[slot])
             )
-        held *= self._weigh(self.state, self.spread(), self.layout, self.totals[0]["level_odds"])[2]
+        odds = self.totals[0]["level_odds"]
+        held *= self._weigh(self.state, self.spread(), self.layout, self.monitors, odds)[2]
         held *= held > 1e-4
         return Due(
             span * self.model.vehicle,

@@ -17,6 +17,7 @@ import numpy as np
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.jit import kernel
 from isac_imu_fusion.estimation.geometric import tuning
+from isac_imu_fusion.estimation.geometric.monitors import Monitors
 from isac_imu_fusion.estimation.geometric.so3 import plus
 from isac_imu_fusion.estimation.geometric.state import (
     ABSENT,
@@ -70,19 +71,22 @@ def looseness(recession: float) -> float:
 
 @kernel
 def weigh_level_scene(
-    state: Floats, covariance: Floats, layout: Layout, prior_odds: float
+    state: Floats, covariance: Floats, layout: Layout, monitors: Monitors, prior_odds: float
 ) -> tuple[Floats, Floats, float]:
     """The mixture's mean and covariance, with each c turned into an elevation; and its weight.
 
-    The evidence for a level scene is the density of c at zero now, over that in the prior: the
-    Savage-Dickey ratio.
+    That is the weight of a wholly level scene. The third hypothesis is level scatterers under a
+    mast, so the LoS comes last. The evidence for each is the density of its c at zero now, over
+    that in the prior: the Savage-Dickey ratio. The prior shrinks as a path recedes, just as c does.
     """
-    picks, count, log_odds = np.zeros((len(layout), len(state))), 0, math.log(prior_odds)
-    for slot in range(len(layout)):
+    picks, evidence, count = np.zeros((len(layout), len(state))), np.zeros(len(layout)), 0
+    for slot in range(len(layout) - 1, -1, -1):
         if layout[slot]["foreshortening"] != ABSENT:
             picks[count, layout[slot]["foreshortening"]] = 1.0
             mean, std = tuning.LOS_FORESHORTENING if slot == LOS else tuning.FORESHORTENING
-            log_odds += math.log(std) + 0.5 * (mean / std) ** 2
+            shrunk = math.sqrt(looseness(monitors[slot]["recession"]))
+            std = math.hypot(shrunk * std, tuning.LEVEL_FORESHORTENING_STD)
+            evidence[count] = math.log(std) + 0.5 * (shrunk * mean / std) ** 2
             count += 1
     if count == 0:
         return state, covariance, 0.0
@@ -91,17 +95,30 @@ def weigh_level_scene(
     root = np.linalg.cholesky(cross @ picks.T + tuning.LEVEL_FORESHORTENING_STD**2 * np.eye(count))
     whiten = np.ascontiguousarray(np.linalg.inv(root))
     gains, deviations = whiten @ cross, whiten @ (picks @ state)
+    scatterers = count - (layout[LOS]["foreshortening"] != ABSENT)
+    for_level = for_ground = math.log(prior_odds)
     for row in range(count):
-        log_odds -= math.log(root[row, row]) + 0.5 * deviations[row] ** 2
-    weight = 1.0 / (1.0 + math.exp(min(-log_odds, 50.0)))
-    # Var = P - w G^T G + w (1 - w) s s^T, with the shift s = G^T d.
-    mixing = weight * (np.eye(count) - (1.0 - weight) * np.outer(deviations, deviations))
-    state = plus(state, -weight * (deviations @ gains))
+        for_level += evidence[row] - math.log(root[row, row]) - 0.5 * deviations[row] ** 2
+        for_ground = for_level if row < scatterers else for_ground
+    level = math.exp(min(for_level, 200.0))
+    ground = tuning.LEVEL_GROUND_SHARE * math.exp(min(for_ground, 200.0)) * (scatterers > 0)
+    level, ground = level / (1.0 + level + ground), (level + ground) / (1.0 + level + ground)
+
+    # With z_i = 1 where a hypothesis conditions on row i, of mean w_i, the shift is G^T (z d).
+    # So Var = P - G^T (diag(w) - Cov(z) d d^T) G.
+    mixing, shift = np.zeros((count, count)), np.zeros(count)
+    for i in range(count):
+        weight = mixing[i, i] = ground if i < scatterers else level
+        shift[i] = -weight * deviations[i]
+        for j in range(count):
+            other = ground if j < scatterers else level
+            mixing[i, j] -= (min(weight, other) - weight * other) * deviations[i] * deviations[j]
+    state = plus(state, shift @ gains)
     covariance = covariance - gains.T @ (mixing @ gains)
     for blocks in layout:
         if blocks["foreshortening"] != ABSENT:
             _raise(state, covariance, blocks["geometry"] + ELEVATION, blocks["foreshortening"])
-    return state, covariance, weight
+    return state, covariance, level
 
 
 @kernel

@@ -78,7 +78,8 @@ class Readout:
     def view(self, at: Instant) -> View:
         """What the frames near an instant are to be served from."""
         if at.has_motion:
-            mixed = self._weigh(at.state, at.covariance, at.layout, at.totals[0]["level_odds"])[:2]
+            odds = at.totals[0]["level_odds"]
+            mixed = self._weigh(at.state, at.covariance, at.layout, at.monitors, odds)[:2]
             slots = np.array(at.targets.slots, np.int64)
             rows = self._snapshot(
                 *mixed, at.layout, at.monitors, at.totals, at.imu, at.model, slots

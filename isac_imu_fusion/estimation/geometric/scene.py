@@ -32,8 +32,9 @@ from isac_imu_fusion.estimation.geometric.state import (
 def scene_at(instant: Instant, settings: Settings) -> SceneEstimate:
     """The map at one instant. Each path is still an object of its own."""
     model, weigh = instant.model, compiled(foreshortening.weigh_level_scene)
-    mean, spread, _ = weigh(
-        instant.state, instant.covariance, instant.layout, instant.totals[0]["level_odds"]
+    odds = instant.totals[0]["level_odds"]
+    mean, spread, *_ = weigh(
+        instant.state, instant.covariance, instant.layout, instant.monitors, odds
     )
     instant = instant._replace(state=mean, covariance=spread)
     state, covariance, los = instant.state, instant.covariance, instant.layout[LOS]["geometry"]
