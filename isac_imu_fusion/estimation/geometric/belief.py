@@ -231,7 +231,8 @@ class Belief:
         }
         walk = self.model.accel_walk + self._motion_noise.density[ACCEL_BIAS.start]
         self._age += span
-        onset = min(self._age / tuning.HOLD_TIME, 1.0) ** 2
+        onset_time = tuning.VEHICLE_HOLD_TIME if self.model.vehicle else tuning.HOLD_TIME
+        onset = min(self._age / onset_time, 1.0) ** 2
         held = span * onset * min(walk / tuning.POOR_ACCEL_WALK, 1.0)
         if held < 1e-4 or not short:
             return Due(span * self.model.vehicle)
