@@ -27,7 +27,7 @@ from isac_imu_fusion.io.text import open_text
 Table = dict[str, NDArray[Any]]
 
 LINE = "line number"  # the key of each row's line in the file
-BLOCK_CHARACTERS = 1 << 20
+BLOCK_CHARACTERS = 1 << 21
 LONG_FILE_BYTES = 2_000_000  # for a shorter file, importing Polars does not pay
 
 _HOPELESS_LINES = 1000
