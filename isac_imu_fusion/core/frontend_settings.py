@@ -49,8 +49,8 @@ class FrontendSettings(Group):
     max_paths: int = setting(
         10,
         "",
-        "Beyond so many paths of a moving TX, the weakest static ones are left out. "
-        "None that moves is; 20 gives all.",
+        "Beyond so many paths of a moving TX, the weakest are left out of those that are static, "
+        "or echoes without an angle. 20 gives all.",
         low=1,
         high=64,
     )

@@ -22,16 +22,17 @@ _KEPT_STATIC = 7  # paths, the LoS among them
 _VOTERS = 9  # the strongest paths, of which any three propose a w and c
 _TRIPLES = np.array(list(combinations(range(_VOTERS), 3)))
 _MARGIN, _SPEED_MARGIN = 0.2, 0.05  # m/s and of the speed: the filter takes no target within them
-_LEAST_SPREAD = 0.15  # the circular variance of their directions
+_SPREAD = 0.15  # the least variance of their directions along any axis
 _STAYING = 3.0  # times the amplitude: a path that is given keeps its place against a newcomer
 
 
 class Surplus:
-    """Beyond `most` paths, the weakest go that are static, or overshadowed and without an angle."""
+    """Beyond `most` paths, the weakest go that are static, or that lack an angle and are echoes."""
 
     def __init__(self, most: int, wavelength: float) -> None:
         self._most, self._wavelength = most, wavelength
         self._left_out: set[int] = set()
+        self._angleless: set[int] = set()  # at the last review
         self._due = -math.inf
 
     def of(self, paths: Paths, angles: Angles) -> Bools:
@@ -58,10 +59,14 @@ class Surplus:
         azimuth, elevation = _mean_phasor(angles.aod), _mean_phasor(angles.elevation)
         level = azimuth * np.where(elevation == 0.0, 1.0, elevation.real)
         directed = order[azimuth[order] != 0.0]
+        earlier, self._angleless = self._angleless, set(paths.ids[azimuth == 0.0].tolist())
         spare = paths.overshadowed & (azimuth == 0.0)
         if len(directed) >= _VOTERS and paths.doppler is not None:
             rates = self._wavelength * paths.doppler[directed]
-            spare[directed[_static(level[directed], rates)][_KEPT_STATIC:]] = True
+            static = _static(level[directed], rates)
+            spare[directed[static][_KEPT_STATIC:]] = True
+            if static.any() and not static.all():  # the filter takes these for that one's echoes
+                spare |= np.isin(paths.ids, list(earlier & self._angleless))
         weakest_first = order[spare[order]][::-1]
         surplus = np.zeros(len(order), bool)
         surplus[weakest_first[: len(order) - self._most]] = True
@@ -89,6 +94,7 @@ def _static(directions: Complexes, rates: Floats) -> Bools:
         margin = _MARGIN + _SPEED_MARGIN * np.hypot(fits[:, 0], fits[:, 1])
         agreeing = np.abs(fits[:, :, 0] @ design.T - rates) < margin
     best: Bools = agreeing[agreeing.sum(axis=1).argmax()]
-    # The points of one moving object agree too, but they lie in one direction.
-    spread = 1.0 - abs(directions[best].sum()) / (np.abs(directions[best]).sum() + 1e-30)
-    return best if spread > _LEAST_SPREAD else np.zeros_like(best)
+    # Paths along one line prove little: a car behind and the walls ahead fit one w too.
+    if best.sum() > _KEPT_STATIC and np.linalg.eigvalsh(np.cov(design[best, :2].T))[0] > _SPREAD:
+        return best
+    return np.zeros_like(best)

@@ -62,6 +62,13 @@ def test_no_path_is_left_out_where_none_is_known_to_be_static(scene):
     assert extract(turned).path_count[-1] == 16
 
 
+def test_a_car_behind_does_not_pass_for_static_with_the_walls_ahead():
+    walls = [Ray(3.0 + 2.0 * k, 0.4, 0.2 * k, 0.1 * k) for k in range(1, 6)]
+    car = [Ray(20.0 + 2.0 * k, 0.1, 28.0, 3.1) for k in range(6)]
+    channel = Scene([Ray(0.0, 1.0), *walls, *car], seconds=0.15, snr_db=30.0).channel
+    assert extract(channel).path_count[-1] == 12
+
+
 def test_the_many_reports_of_a_passing_car_do_not_outvote_a_wall_s_own():
     channel = Scene([Ray(0.0, 1.0), Ray(4.7, 0.3, 1.5, -0.5)], seconds=0.1).channel
     copies = np.where(channel.beam_delay > 3e-8, 5, 1)
