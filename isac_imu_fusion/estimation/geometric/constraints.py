@@ -9,6 +9,7 @@ from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.jit import kernel
 from isac_imu_fusion.estimation.geometric import tuning
 from isac_imu_fusion.estimation.geometric.foreshortening import looseness
+from isac_imu_fusion.estimation.geometric.location import excess_length
 from isac_imu_fusion.estimation.geometric.monitors import Monitors
 from isac_imu_fusion.estimation.geometric.observables import LATERAL, PITCH, ROLL, VERTICAL
 from isac_imu_fusion.estimation.geometric.rows import Prediction, Rows, accept, draft
@@ -16,6 +17,7 @@ from isac_imu_fusion.estimation.geometric.state import (
     ABSENT,
     AZIMUTH,
     ELEVATION,
+    INVERSE_RANGE,
     LENGTH_ACCEL,
     LENGTH_RATE,
     LOS,
@@ -62,6 +64,29 @@ def hold_level(
     if not layout[LOS]["level"]:
         draft(rows)[VELOCITY.start + 2] = 1.0
         accept(rows, 0.0, 1.0 / climb_information, False)
+
+
+@kernel
+def hold_range(
+    rows: Rows, prediction: Prediction, layout: Layout, monitors: Monitors, slot: int
+) -> None:
+    """A moving reflector is roughly where its delay puts a single bounce.
+
+    Its parallax cannot be told from its manoeuvres, so without this its range would follow those.
+    """
+    state, at, los = prediction.observables, layout[slot]["geometry"], layout[LOS]["geometry"]
+    excess = excess_length(state, layout, monitors, slot)
+    if not (excess > tuning.LEAST_EXCESS and monitors[slot]["locked"] > tuning.RANGED_BLOCKS):
+        return
+    rx_range = 1.0 / max(state[los + INVERSE_RANGE], tuning.FAR_INVERSE_RANGE)
+    own, rx = state[at + ELEVATION], state[los + ELEVATION]
+    apart = math.cos(state[at + AZIMUTH] - state[los + AZIMUTH])
+    cosine = apart * math.cos(own) * math.cos(rx) + math.sin(own) * math.sin(rx)
+    inverse_range = (
+        2.0 * (excess + rx_range * (1.0 - cosine)) / (excess * (excess + 2.0 * rx_range))
+    )
+    draft(rows)[at + INVERSE_RANGE] = 1.0
+    accept(rows, inverse_range, (tuning.RANGE_DENSITY * inverse_range) ** 2 / prediction.dt, False)
 
 
 @kernel

@@ -122,6 +122,7 @@ class MotionNoise:
         self._flex = self.density[VELOCITY] = tuning.VEHICLE_FLEX if model.vehicle else tuning.FLEX
         poor = model.accel_walk > tuning.POOR_ACCEL_WALK
         self._level = tuning.POOR_FLEX_LEVEL if poor else tuning.FLEX_LEVEL
+        self._limit = tuning.VEHICLE_LEARN_THRESHOLD if model.vehicle else tuning.LEARN_THRESHOLD
         self._window: list[Update] = []
         self._elapsed = 0.0
 
@@ -134,7 +135,7 @@ class MotionNoise:
         gains = np.concatenate([past.gains[:, : len(self.density)] for past in self._window])
         correction = np.concatenate([past.innovations for past in self._window]) @ gains
         expected = (gains * gains).sum(axis=0)
-        excess = np.minimum(correction**2, 50.0 * expected) - tuning.LEARN_THRESHOLD * expected
+        excess = np.minimum(correction**2, 50.0 * expected) - self._limit * expected
         self._excess *= math.exp(-self._elapsed / tuning.LEARN_TIME)
         self._excess += tuning.LEARN_GAIN / self._elapsed * np.maximum(excess, 0.0)
         ratio = float(

@@ -17,6 +17,7 @@ from isac_imu_fusion.estimation.geometric.constraints import (
     anchor,
     constrain_vehicle,
     hold_level,
+    hold_range,
 )
 from isac_imu_fusion.estimation.geometric.delays import follow_delay
 from isac_imu_fusion.estimation.geometric.kalman import Measurements
@@ -32,7 +33,7 @@ from isac_imu_fusion.estimation.geometric.phases import measure_phase
 from isac_imu_fusion.estimation.geometric.rows import Prediction, Rows
 from isac_imu_fusion.estimation.geometric.state import ABSENT, LENGTH, LOS, MOTION_SIZE, Layout
 
-_ROWS_PER_PATH, _VEHICLE_ROWS = 6 + MOTION_SIZE, 5
+_ROWS_PER_PATH, _VEHICLE_ROWS = 7 + MOTION_SIZE, 5
 
 
 @kernel
@@ -89,6 +90,8 @@ def measure(
             follow_delay(
                 monitors, model, slot, length, rate, time, own[column.DELAY], own[column.DELAY_STD]
             )
+            if layout[slot]["motion"] != ABSENT and layout[slot]["directed"]:
+                hold_range(rows, prediction, layout, monitors, slot)
         if slot == reference or monitor["elsewhere"]:
             continue
         frame = np.minimum(np.searchsorted(clock_time, own[column.TIME]), len(clock_time) - 1)

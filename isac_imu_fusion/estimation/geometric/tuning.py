@@ -125,6 +125,9 @@ STEEP_TO_BEARING_NOISE = 3e-3  # times tan^4 of the elevation
 ELEVATION_RATE_TIME = 3.0
 TARGET_RADIAL_SPEED = 4.0  # m/s, held for about a second
 TARGET_INVERSE_RANGE = 0.02  # 1/m, the least that scales its noise
+RANGE_DENSITY = 0.05  # sqrt(s), relative, of the range that its delay gives; an echo's is too long
+LEAST_EXCESS = 1.0  # m beyond the LoS's length, from which on that counts
+RANGED_BLOCKS = 8.0  # before which a new path may still be a wall's
 ACQUIRED_RATE_STD = 30.0  # m/s, beyond which a Doppler is still only a prior
 
 # Jerk is the process noise of a target's length acceleration, in m^2/s^5.
@@ -153,7 +156,7 @@ WALK_GAIN, WALK_LEVEL = 0.2, 1.7  # as for the jerk
 # The strapdown's noise that is learnt from the static paths' corrections.
 LEARN_WINDOW = 0.05  # s
 LEARN_GAIN = 0.1
-LEARN_THRESHOLD = 4.0  # squared standard deviations
+LEARN_THRESHOLD, VEHICLE_LEARN_THRESHOLD = 6.0, 4.0  # squared standard deviations
 LEARN_TIME = 3.0
 FLEX, VEHICLE_FLEX = 0.04, 1e-3  # (m/s)^2/s, at the start
 MIN_FLEX, MAX_FLEX = 1e-7, 1.0
