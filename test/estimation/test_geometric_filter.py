@@ -155,7 +155,7 @@ def test_scatterers_that_swap_ids_are_tracked_anew(seed):
     estimates, health = fused(run, frames=frames)
     assert health.counts["ids_reused"] == 2
     summary = errors(estimates, run, since=0.5)
-    assert summary.doppler_error < 0.03  # the new paths' elevations are unknown again
+    assert summary.doppler_error < 0.02
     assert summary.coverage > 0.85
 
 
@@ -249,3 +249,28 @@ def test_a_cold_start_under_a_mast_is_not_sure_of_a_level_scene(seed):
     cold = run.settings.updated({"initial.speed": np.nan, "initial.heading": np.nan})
     summary = errors(fused(run, settings=cold)[0], run)
     assert summary.coverage > 0.85 * summary.availability > 0.7
+
+
+@pytest.mark.parametrize(
+    ("changes", "seconds"),
+    [
+        ({}, 0.02),
+        ({"geometric.vehicle_blocks": 1}, 0.01),
+        ({"geometric.block": 0.015}, 0.02),
+        ({"platform": "free"}, 0.01),
+    ],
+)
+def test_a_vehicle_takes_two_blocks_an_update(changes, seconds):
+    run = simulated(visibility=1.0, duration=0.3)
+    estimates, _ = fused(run, settings=run.settings.updated(changes))
+    updates = estimates.stamp_ns[1:][np.diff(estimates.speed_std) != 0.0]
+    assert np.median(np.diff(updates)) == pytest.approx(seconds * SECOND, rel=0.01)
+
+
+@pytest.mark.parametrize(("hidden", "reported"), [([0], [1]), ([0, 1], [0, 1])])
+def test_a_path_without_an_aod_is_no_target_beside_one_that_has_one(hidden, reported):
+    run = simulated(targets=2, labelled=False, visibility=1.0, tx_speed=1.0, target_speed=8.0)
+    ids = run.truth.target_id[0]
+    frames = edited(run.frames, "aod", np.isin(run.frames.path_id, ids[hidden]), np.nan)
+    estimates, _ = fused(run, frames=frames)
+    assert set(estimates.target_id[-20:]) == set(ids[reported])
