@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats
@@ -153,6 +155,7 @@ class Belief:
         self.history.forget()
         self.model = self._stated._replace(vehicle=self.model.vehicle)
         self._walks = BiasWalks(self.model)
+        self._age = math.inf  # without a fix, nothing but the hold keeps the speed from drifting
         self.has_motion, self._motion_noise = True, learning.MotionNoise(self.model)
 
     def widen(self, index: int | slice, variance: float) -> None:
