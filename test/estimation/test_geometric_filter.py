@@ -147,16 +147,17 @@ def test_a_phase_jump_is_counted_and_does_no_harm(path_id):
     )
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3])
-def test_scatterers_that_swap_ids_are_tracked_anew(seed):
-    run = simulated(seed)
-    swapped = (run.frames.kind == PathKind.STATIC) & (run.frames.frame_index >= 4030)
-    frames = edited(run.frames, "path_id", swapped, 5 - run.frames.path_id[swapped])
-    estimates, health = fused(run, frames=frames)
-    assert health.counts["ids_reused"] == 2
-    summary = errors(estimates, run, since=0.5)
-    assert summary.doppler_error < 0.02
-    assert summary.coverage > 0.85
+def test_scatterers_that_swap_ids_are_tracked_anew():
+    scores = []
+    for run in map(simulated, range(4)):
+        swapped = (run.frames.kind == PathKind.STATIC) & (run.frames.frame_index >= 4030)
+        frames = edited(run.frames, "path_id", swapped, 5 - run.frames.path_id[swapped])
+        estimates, health = fused(run, frames=frames)
+        assert health.counts["ids_reused"] == 2
+        after = (between(part, START_NS + SECOND // 2, 2**62) for part in (estimates, run.truth))
+        scores.append(score(*after))
+    assert summarise(scores).doppler_error < 0.01
+    assert summarise(scores).coverage > 0.85
 
 
 def test_a_gap_in_the_frames_is_bridged():

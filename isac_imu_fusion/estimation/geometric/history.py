@@ -77,6 +77,7 @@ class History:
         self._model, self._keep = model, keep
         self._retired = 0  # how many of the solutions are before the window
         self._elapsed = self._credit = 0.0
+        self._budget = tuning.VEHICLE_REPLAYS if model.vehicle else tuning.REPLAYS
         self._pass: Iterator[float] | None = None
         self._propagate, self._observe = compiled(process.propagate), compiled(observables.observe)
         self._predict, self._update = compiled(kalman.predict_covariance), compiled(kalman.update)
@@ -90,8 +91,7 @@ class History:
             self._pass = None
             self._retire_all()
             return
-        budget = tuning.VEHICLE_REPLAYS if self._model.vehicle else tuning.REPLAYS
-        self._credit, passes = min(self._credit, 0.0) + budget, 0
+        self._credit, passes = min(self._credit, 0.0) + self._budget, 0
         while self._credit > 0.0 and passes < tuning.MAX_PASSES:
             self._pass = self._pass or self._iterate()
             cost = next(self._pass, None)
@@ -103,8 +103,8 @@ class History:
                 return
 
     def forget(self) -> None:
-        """Put all solutions before the window, as they are."""
-        self._pass, self._elapsed = None, 0.0
+        """Put all solutions before the window, as they are. What follows has no fix to go by."""
+        self._pass, self._elapsed, self._budget = None, 0.0, tuning.REPLAYS
         self._retire_all()
 
     def _retire_all(self) -> None:
