@@ -6,7 +6,7 @@ from copy import copy
 
 import numpy as np
 
-from isac_imu_fusion.core.arrays import Complexes, Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
 from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.lags import lags
 from isac_imu_fusion.radio.moving.tracks import Tracks
@@ -16,6 +16,7 @@ from isac_imu_fusion.radio.paths import Block
 from isac_imu_fusion.radio.spectra import median
 
 LINEAR = 0.04  # bins; a smaller step of timing is left to the derivatives
+_FOREIGN = 0.3  # of a frame's power
 _MOST_ALONE = 32  # frames that are timed one by one
 _ODD, _MENDED = 3.0, 1.7  # times the usual unexplained power
 
@@ -86,6 +87,15 @@ class AlignedFrames:
             undone = rest[odd] > _MENDED / _ODD * usual
             self.move(odd[undone], -step[undone])
             rest[odd[undone]] = before[odd[undone]]
+
+    def timeable(self, noise: float) -> Bools:
+        """The frames whose timing the shapes may correct. `noise` is that of an amplitude.
+
+        Where the chain held, frames that hold a strong unknown path are better left as they are.
+        """
+        if not self.smooth:
+            return np.ones(len(self._power), bool)
+        return self.unexplained() < _FOREIGN * self._power + 2.0 * noise * self._band.count
 
     def unexplained(self) -> Floats:
         """Each frame's power outside the span of the shapes."""

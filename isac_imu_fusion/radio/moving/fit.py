@@ -51,6 +51,7 @@ class BlockFit:
         self.on, self.gain, self._weight = first_guess(frames, times, tracks, noise)
         self.tones = Tones(tracks, times, drift, noise)
         self.period, self.duration = period, 2.0 * self.tones.half + period
+        self._timeable = frames.timeable(noise)
         self.shift = np.zeros(len(times))  # bins of timing that are not taken out of the frames
         self.lit: Bools = self._weight > 0.0  # the frames that the model fits
         self.omitted: Floats = tracks["omitted"]
@@ -84,7 +85,8 @@ class BlockFit:
         """This fit on all frames of its block: the same tones, and each frame's own estimates."""
         fit = copy(self)
         fit._frames, fit.times, fit.tones = frames, times, self.tones.at(self.tracks, times)
-        fit.on = self.on[(0.5 * (self.times[1:] + self.times[:-1])).searchsorted(times)]
+        nearest = (0.5 * (self.times[1:] + self.times[:-1])).searchsorted(times)
+        fit.on, fit._timeable = self.on[nearest], self._timeable[nearest]
         fit.gain, fit.shift = np.ones(len(times), np.complex128), np.zeros(len(times))
         fit._measured = frames.correlation.copy()
         fit._seen = fit._measured @ self._white.weights
@@ -102,7 +104,7 @@ class BlockFit:
             self._whiten()
             self._seen = self._measured @ self._white.weights
         common = self.tones.common_shift(self.flicker[0], self.on.sum(axis=0).astype(np.float64))
-        if np.abs(common).max() > 2.0 * LINEAR:
+        if np.abs(common).max() > 2.0 * LINEAR and self._timeable.all():
             self._frames.move(np.arange(len(common)), common)
             self._measured = self._frames.correlation * (1.0 / self.gain)[:, None]
             self._fit_tones()
@@ -159,7 +161,7 @@ class BlockFit:
         self._weight = np.minimum(size, 1.0) * self.lit
         inverse = (1.0 / change)[:, None]
         slopes = seen[:, count:] * inverse - expected[:, count:]
-        step = white.timing_step(slopes, amplitudes) * self.lit
+        step = white.timing_step(slopes, amplitudes) * (self.lit & self._timeable)
         self.shift += step
         self._measured *= inverse
         self._measured -= step.astype(np.complex128)[:, None] * amplitudes @ frames.gram[count:]

@@ -49,7 +49,7 @@ def first_guess(frames: AlignedFrames, times: Floats, tracks: Tracks, noise: flo
     if frames.coarse:
         frames.repair()
         slopes = frames.correlation @ white.weights[:, count:]
-        step = white.timing_step(slopes, frames.correlation @ solver)
+        step = white.timing_step(slopes, frames.correlation @ solver) * frames.timeable(noise)
         off = np.flatnonzero(np.abs(step) > LINEAR)
         frames.move(off, step[off])
     value = frames.correlation @ solver

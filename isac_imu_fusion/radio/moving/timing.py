@@ -16,7 +16,7 @@ from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.lags import successive_lags
 from isac_imu_fusion.radio.moving.profiles import Profiles
-from isac_imu_fusion.radio.moving.tracks import Tracks
+from isac_imu_fusion.radio.moving.tracks import Tracks, joined
 from isac_imu_fusion.radio.moving.whitening import inverse_root
 from isac_imu_fusion.radio.ofdm import Samples
 from isac_imu_fusion.radio.paths import Block
@@ -90,7 +90,10 @@ class CoarseTiming:
             best: Floats = timing + _OFFSETS[(misfit + 0.2 * _OFFSETS**2).argmin(axis=1)]
             return best
         chain, starts = self._chain
-        matcher, timing = _Matcher(self._band, self._block, tracks), chain.copy()
+        # A blocked LoS may come out, and would then drown the shapes of all other paths.
+        blocked = hidden[hidden["los"]]
+        blocked["level"] = tracks["level"].max()
+        matcher, timing = _Matcher(self._band, self._block, joined(tracks, blocked)), chain.copy()
         worst = []
         for start, stop in pairwise(sorted({0, *starts, len(chain)})):
             if start in starts:
@@ -104,7 +107,9 @@ class CoarseTiming:
         if most > max(least + _ASTRAY, _POOR):
             doubted = slice(key, key + 1)
             other = self._by_profiles(doubted, tracks, hidden)
-            if _misfit(matcher.unexplained(doubted, other)).min() < most - _ASTRAY:
+            # A strong new path is partly explained by any timing that lays it on a known one.
+            bar = min(most - _ASTRAY, least + _ASTRAY) if self.is_smooth() else most - _ASTRAY
+            if _misfit(matcher.unexplained(doubted, other)).min() < bar:
                 return self.profiles.timing(tracks, hidden)
         return self._nearest(timing)
 
