@@ -146,11 +146,11 @@ def test_a_weak_ray_that_fades_out_gives_no_rows_of_noise(end):
 
 
 def test_ids_survive_a_far_stronger_los_that_comes_out_within_a_block():
-    los = Ray(0.0, 1.0, visible=lambda t: np.clip((t - 0.16) / 0.04, 0.0, 1.0))
-    walls = [Ray(3.9, 0.2, -3.7, 1.0), Ray(4.3, 0.13, -3.8, 1.0), Ray(7.8, 0.08, 0.9, -2.0)]
+    los = Ray(0.0, 1.0, visible=lambda t: np.clip((t - 0.16) / 0.04, t < 0.05, 1.0))
+    walls = [Ray(3.9, 0.2, -3.7, 1.0), Ray(4.3, 0.13, -3.8, 1.0), Ray(9.3, 0.08, 0.9, -2.0)]
     frames = extract(Scene([los, *walls], seconds=0.3, snr_db=30.0).channel)
-    assert len(set(frames.path_id[rows_near(frames, 7.8)])) == 1
-    assert rows_near(frames, 7.8).sum() > 0.95 * len(frames)
+    assert len(set(frames.path_id)) == 4
+    assert rows_near(frames, 9.3).sum() > 0.95 * len(frames)
     assert frames[-1:].kind[0] == PathKind.LOS
 
 
