@@ -30,7 +30,7 @@ from isac_imu_fusion.estimation.geometric.monitors import (
     new_monitor,
     unpacked,
 )
-from isac_imu_fusion.estimation.geometric.readings import ImuStep
+from isac_imu_fusion.estimation.geometric.readings import NOISE, ImuStep
 from isac_imu_fusion.estimation.geometric.rows import Prediction
 from isac_imu_fusion.estimation.geometric.state import (
     ABSENT,
@@ -81,7 +81,7 @@ class Belief:
         state, covariance, noise = self.state, self.covariance, self._noise
         learnt, widened = self._motion_noise.density, noise[VELOCITY.start]
         noise[: len(learnt)] += learnt * imu.dt
-        due = self._due(imu.dt)
+        due = self._due(imu)
         displacement_noise = self._prepare(
             noise, state, covariance, layout, monitors, totals, imu, model
         )
@@ -222,33 +222,28 @@ class Belief:
         self._edit = edit
         self._lay_out()
 
-    def _due(self, dt: float) -> Due:
-        self._unconstrained += dt
+    def _due(self, imu: ImuStep) -> Due:
+        self._unconstrained += imu.dt
         if not self.has_motion or self._unconstrained < tuning.CONSTRAINT_INTERVAL:
             return Due()
         span, self._unconstrained = self._unconstrained, 0.0
+        self._age += span
         short = {
             at: slot
             for slot, starts in enumerate(self.blocks)
             if (at := starts["foreshortening"]) != ABSENT
         }
         walk = self.model.accel_walk + self._motion_noise.density[ACCEL_BIAS.start]
-        self._age += span
-        onset_time = tuning.VEHICLE_HOLD_TIME if self.model.vehicle else tuning.HOLD_TIME
-        onset = min(self._age / onset_time, 1.0) ** 2
-        held = span * onset * min(walk / tuning.POOR_ACCEL_WALK, 1.0)
-        if held < 1e-4 or not short:
+        held = span * min(walk / tuning.POOR_ACCEL_WALK, 1.0)
+        if held < tuning.LEAST_HOLD or not short:
             return Due(span * self.model.vehicle)
+        los = min(self._age / tuning.HOLD_TIME, 1.0) ** 2 if self.model.vehicle else 1.0
+        shaking = imu.accel.item(NOISE, 0) / imu.dt / tuning.SHAKING_ACCEL_NOISE
+        others = max(los, min(shaking, 1.0) ** 2)
         recessions = self.monitors["recession"].tolist()
         for at, slot in short.items():
-            self._noise[at] += (
-                tuning.LEVEL_NOISE * held * foreshortening.looseness(recessions[slot])
-            )
+            loose = foreshortening.looseness(recessions[slot])
+            self._noise[at] += tuning.LEVEL_NOISE * held * others * loose
         odds = self.totals[0]["level_odds"]
-        held *= self._weigh(self.state, self.spread(), self.layout, self.monitors, odds)[2]
-        held *= held > 1e-4
-        return Due(
-            span * self.model.vehicle,
-            held * tuning.LEVEL_INFORMATION,
-            held * tuning.LEVEL_CLIMB_INFORMATION,
-        )
+        level = self._weigh(self.state, self.spread(), self.layout, self.monitors, odds)[2]
+        return Due(span * self.model.vehicle, held, level * los, level * others)

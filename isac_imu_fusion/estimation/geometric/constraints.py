@@ -31,8 +31,9 @@ class Due(NamedTuple):
     """The constraints of one step, which stand for all the time since the last ones; 0 for none."""
 
     vehicle_span: float = 0.0  # s
-    level_information: float = 0.0
-    climb_information: float = 0.0
+    level_span: float = 0.0  # s, times how poor the IMU is
+    los_share: float = 0.0  # of that, as far as the LoS is taken to be level
+    level_share: float = 0.0  # likewise, for the other paths and the climb
 
 
 @kernel
@@ -49,21 +50,29 @@ def constrain_vehicle(rows: Rows, prediction: Prediction, span: float) -> None:
 
 
 @kernel
-def hold_level(
-    rows: Rows, layout: Layout, monitors: Monitors, information: float, climb_information: float
-) -> None:
-    """The scene is level: every unmeasured elevation is zero, and so is the climb."""
+def hold_level(rows: Rows, state: Floats, layout: Layout, monitors: Monitors, due: Due) -> None:
+    """The scene is level: every unmeasured elevation is zero, and so is the climb.
+
+    No scene makes c negative, so such a c is held whether the scene looks level or not.
+    """
+    span = due.level_span * due.level_share
     for slot in range(len(layout)):
-        blocks = layout[slot]
+        blocks, short = layout[slot], layout[slot]["foreshortening"]
         if blocks["directed"] and not (blocks["level"] or monitors[slot]["elevated"]):
-            draft(rows)[blocks["geometry"] + ELEVATION] = 1.0
-            accept(rows, 0.0, 1.0 / information, False)
-        if blocks["foreshortening"] != ABSENT:
-            draft(rows)[blocks["foreshortening"]] = 1.0
-            accept(rows, 0.0, looseness(monitors[slot]["recession"]) / information, False)
+            _hold(rows, blocks["geometry"] + ELEVATION, span, tuning.LEVEL_INFORMATION)
+        if short != ABSENT:
+            share = due.los_share if slot == LOS else due.level_share
+            information = tuning.LEVEL_INFORMATION / looseness(monitors[slot]["recession"])
+            _hold(rows, short, due.level_span * (1.0 if state[short] < 0.0 else share), information)
     if not layout[LOS]["level"]:
-        draft(rows)[VELOCITY.start + 2] = 1.0
-        accept(rows, 0.0, 1.0 / climb_information, False)
+        _hold(rows, VELOCITY.start + 2, span, tuning.LEVEL_CLIMB_INFORMATION)
+
+
+@kernel
+def _hold(rows: Rows, index: int, span: float, information: float) -> None:
+    if span > tuning.LEAST_HOLD:
+        draft(rows)[index] = 1.0
+        accept(rows, 0.0, 1.0 / (span * information), False)
 
 
 @kernel

@@ -111,8 +111,8 @@ def measure(
         monitors[reference]["unfollowed"] = end - clock_time[-1]
     if due.vehicle_span > 0.0:
         constrain_vehicle(rows, prediction, due.vehicle_span)
-    if due.level_information > 0.0:
-        hold_level(rows, layout, monitors, due.level_information, due.climb_information)
+    if due.level_span > 0.0:
+        hold_level(rows, values, layout, monitors, due)
     used = rows.used[0]
     return Measurements(
         room.weights[:used].copy(), room.values[:used], room.variances[:used], room.angular[:used]

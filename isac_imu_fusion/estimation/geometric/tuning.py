@@ -90,8 +90,11 @@ POOR_ACCEL_WALK = 0.01  # (m/s^2)^2/s, from which on that applies in full
 LEVEL_INFORMATION, LEVEL_NOISE = 1e4, 3e-5  # 1/s
 # c = (h r)^2 / 2, so what was known of it nearby grows surer as the TX drives off.
 MAX_RECESSION = 2.5  # the logarithm of the range over the least so far, up to which that counts
-# The hold sets in over this time, so that a mast can show first. In a hand, c would drift too soon.
-HOLD_TIME, VEHICLE_HOLD_TIME = 0.5, 5.0
+# On a vehicle the hold sets in over this time, so that a mast can show first. If the IMU shakes,
+# the scatterers' c would drift within a second, and so they are held at once.
+HOLD_TIME = 5.0
+SHAKING_ACCEL_NOISE = 1e-4  # (m/s)^2/s: ten times a phone's
+LEAST_HOLD = 1e-4  # s, below which a hold is not worth its row
 LEVEL_CLIMB_INFORMATION = 25.0  # s/m^2, on the vertical velocity
 LEVEL_ODDS = 10.0  # of such a scene, beforehand
 LEVEL_GROUND_SHARE = 0.05  # of those odds, for level scatterers under a mast
