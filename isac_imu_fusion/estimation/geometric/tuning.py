@@ -134,7 +134,7 @@ RANGED_BLOCKS = 8.0  # before which a new path may still be a wall's
 ACQUIRED_RATE_STD = 30.0  # m/s, beyond which a Doppler is still only a prior
 
 # Jerk is the process noise of a target's length acceleration, in m^2/s^5.
-MIN_JERK, START_JERK, MAX_JERK = 1.0, 100.0, 1e6
+MIN_JERK, START_JERK, MAX_JERK = 0.3, 100.0, 1e6
 JERK_GAIN = 0.1  # per block, on the logarithm
 JERK_LEVEL = 1.5  # the squared deviation at which it stays as it is
 JERK_OVER_IMU = 30.0  # at least this many times the IMU's bias walk
@@ -144,7 +144,7 @@ ANCHORED_JERK_SHARE = 0.02  # of that, while two scatterers give the motion
 AGILITY_PROOF = 9.0  # squared standard deviations
 MAX_AGILITY = 2500.0  # (m/s^2)^2
 AGILITY_TIME = 1.0
-AGILITY_TO_JERK = 0.5  # 1/s
+AGILITY_TO_JERK = 0.3  # 1/s
 AGILITY_TO_TURN = 1.0  # 1/s
 AGILITY_JUMP = 0.3  # the share of a rise that widens the bearing's acceleration at once
 
