@@ -17,7 +17,7 @@ import scipy.linalg
 from isac_imu_fusion.core.angles import TAU
 from isac_imu_fusion.core.arrays import Complexes, Floats, Ints
 from isac_imu_fusion.core.errors import InputError
-from isac_imu_fusion.radio.ofdm import Samples, phasors
+from isac_imu_fusion.radio.ofdm import Samples, wrapped_phasors
 
 MIN_SUBCARRIERS = 24
 MAX_SUBCARRIERS = 16_384
@@ -121,7 +121,7 @@ class Band:
     def _ramps(self, delays: Floats) -> Samples:
         """[delay, slot] exp(2j pi delay position)."""
         turns = delays[:, None] * self._ramp_positions
-        factors = phasors((turns - np.rint(turns)).astype(np.float32))
+        factors = wrapped_phasors(turns)
         ramps = factors[:, self._group :].repeat(self._group, axis=1)
         groups = ramps.reshape(len(delays), len(self._flat) // self._group, self._group)
         groups *= factors[:, None, : self._group]

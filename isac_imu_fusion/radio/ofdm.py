@@ -20,6 +20,11 @@ def phasors(turns: NDArray[np.float32]) -> Samples:
     return result
 
 
+def wrapped_phasors(turns: NDArray[np.float64]) -> Samples:
+    """`phasors` of many turns, whose whole ones go before single precision can lose the rest."""
+    return phasors((turns - np.rint(turns)).astype(np.float32))
+
+
 def energy(channel: Samples) -> Floats:
     """Each frame's sum of squared magnitudes."""
     parts = channel.view(np.float32)

@@ -16,7 +16,13 @@ from isac_imu_fusion.radio.dmrs import (
     PuschDmrs,
     slots_per_radio_frame,
 )
-from isac_imu_fusion.radio.ofdm import Samples, estimate_channel, phasors, subcarrier_frequencies
+from isac_imu_fusion.radio.ofdm import (
+    Samples,
+    estimate_channel,
+    phasors,
+    subcarrier_frequencies,
+    wrapped_phasors,
+)
 from isac_imu_fusion.simulation.rays import Rays
 from isac_imu_fusion.simulation.waveform_settings import WaveformSettings
 
@@ -69,7 +75,7 @@ class WaveformRadio:
         """Each path's complex gain at the carrier, and each frame's noise on a subcarrier."""
         amplitude, noise_std = self._link_budget(rays)
         turns = rays.phase(self._wavelength) / (2 * np.pi)
-        gain = phasors((turns - np.rint(turns)).astype(np.float32))
+        gain = wrapped_phasors(turns)
         gain *= (amplitude * rays.visible).astype(np.float32)
         return gain, noise_std
 
@@ -115,7 +121,7 @@ def _response(gain: Samples, delay: Floats, frequencies: Floats) -> Samples:
     """
     size, spacing = math.isqrt(len(frequencies)) + 1, frequencies[1] - frequencies[0]
     turns = np.multiply.outer((-frequencies[0], -size * spacing, -spacing), delay)
-    lowest, coarse_step, fine_step = phasors((turns - np.rint(turns)).astype(np.float32))
+    lowest, coarse_step, fine_step = wrapped_phasors(turns)
     coarse = _geometric_series(gain * lowest, coarse_step, size)
     fine = _geometric_series(1.0, fine_step, size)
     response = coarse.transpose(1, 0, 2) @ fine.transpose(1, 2, 0)

@@ -12,7 +12,7 @@ from isac_imu_fusion.core.records import PathFlag, PathKind
 from isac_imu_fusion.radio.band import Band
 from isac_imu_fusion.radio.moving.fit import BlockFit
 from isac_imu_fusion.radio.moving.tracks import UNNAMED, Tracks
-from isac_imu_fusion.radio.ofdm import phasors
+from isac_imu_fusion.radio.ofdm import wrapped_phasors
 from isac_imu_fusion.radio.paths import Block, Paths
 from isac_imu_fusion.radio.spectra import folded, frame_period, power
 
@@ -110,7 +110,7 @@ def _paths(
     if band.carrier_turn:
         # From the middle of the band to the carrier, by the tracked and so nearly noiseless delay.
         turns = band.carrier_turn / TAU * (read.timing[:, None] + delay)
-        value = value * phasors((turns - np.rint(turns)).astype(np.float32))
+        value = value * wrapped_phasors(turns)
     beside = np.abs(tracks["delay"][:, None] - tracks["delay"]) < _SAME_BEAM
     beside &= np.abs(_cycles_apart(block, tracks, read)) < 1.5
     on = (_on(read) & np.isfinite(variance))[:, shown]

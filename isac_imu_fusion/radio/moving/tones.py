@@ -19,7 +19,7 @@ import scipy.linalg
 from isac_imu_fusion.core.arrays import Bools, Complexes, Floats, Ints
 from isac_imu_fusion.radio.moving.tracks import Tracks
 from isac_imu_fusion.radio.moving.whitening import Whitened
-from isac_imu_fusion.radio.ofdm import phasors
+from isac_imu_fusion.radio.ofdm import wrapped_phasors
 from isac_imu_fusion.radio.spectra import power
 
 # Columns are a0, a1, a2, b0 and b1.
@@ -41,7 +41,7 @@ def prior_spread(tracks: Tracks) -> Floats:
 def carriers(tracks: Tracks, times: Floats) -> Complexes:
     """[frame, cluster] exp(j phase(t)), from each track's Doppler and chirp."""
     turns = times[:, None] * (tracks["doppler"] + 0.5 * tracks["chirp"] * times[:, None])
-    return phasors((turns - np.rint(turns)).astype(np.float32)).astype(np.complex128)
+    return wrapped_phasors(turns).astype(np.complex128)
 
 
 @lru_cache(maxsize=32)
