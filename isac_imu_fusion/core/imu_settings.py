@@ -70,3 +70,11 @@ class ImuSettings(Group):
         low=-1e3,
         high=1e3,
     )
+    scale_std: float = setting(
+        0.005,
+        "",
+        "How far off the scale of each axis may be, and the angle between any two in rad. These "
+        "errors are estimated; 0 says that there are none.",
+        low=0.0,
+        high=0.1,
+    )

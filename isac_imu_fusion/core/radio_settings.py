@@ -8,6 +8,7 @@ from isac_imu_fusion.core.declare import UNSET, Group, setting
 from isac_imu_fusion.core.units import SPEED_OF_LIGHT
 
 _TURN = 6.2832  # a full turn as people round it; a larger angle was given in degrees
+ARRAY_HARMONICS = 4
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,29 @@ class RadioSettings(Group):
         False, "", "Negate every phase, for a radio with the opposite sign convention."
     )
     negate_aod: bool = setting(False, "", "Negate every AoD, for a radio that counts clockwise.")
+    aod_bias_std: float = setting(
+        0.0175,
+        "rad",
+        "The lasting error of a path's angles, beside their noise: the array's, which is learnt, "
+        "and the path's own. 0 says that there is none.",
+        low=0.0,
+        high=0.5,
+    )
+    aod_harmonics: tuple[float, ...] = setting(
+        (0.0,) * 2 * ARRAY_HARMONICS,
+        "rad",
+        "The array's known error of the azimuth a: the factors on cos a, sin a, cos 2a and so "
+        "on. What remains of it is estimated.",
+        low=-0.5,
+        high=0.5,
+    )
+    elevation_harmonics: tuple[float, ...] = setting(
+        (0.0,) * 2 * ARRAY_HARMONICS,
+        "rad",
+        "Likewise its error of the elevation, as it depends on the azimuth.",
+        low=-0.5,
+        high=0.5,
+    )
 
     @property
     def wavelength(self) -> float:

@@ -105,6 +105,21 @@ class GnssVelocities(Series):
     """Velocities over ground."""
 
     velocity: Floats  # [sample, 2], m/s east and north
+    std: Floats = unknown()  # [sample, 2]; NaN where `aiding.gnss_std` applies
+
+    def __post_init__(self) -> None:
+        fill_unknown(self, len(self), std=(2,))
+
+
+@dataclass(frozen=True, eq=False)
+class BodyVelocities(Series):
+    """Velocities of the body's origin in its own axes, as wheel odometry gives them."""
+
+    velocity: Floats  # [sample, 3], m/s forward, left and up; NaN where not measured
+    std: Floats = unknown()  # [sample, 3]; NaN where `aiding.wheels_std` applies
+
+    def __post_init__(self) -> None:
+        fill_unknown(self, len(self), std=(3,))
 
 
 _OPTIONAL_PATH_COLUMNS = dict.fromkeys(("elevation", "aod_std", "elevation_std", "delay_std"), ())

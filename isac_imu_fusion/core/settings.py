@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from isac_imu_fusion.core.aiding_settings import AidingSettings
 from isac_imu_fusion.core.angles import ROUNDED_TURN
 from isac_imu_fusion.core.declare import UNSET, Group, setting
 from isac_imu_fusion.core.filter_settings import GeometricSettings
@@ -135,3 +136,4 @@ class Settings(Group):
         "(fixed, which needs no IMU, AoD or start).",
         choices=PLATFORMS,
     )
+    aiding: AidingSettings = field(default_factory=AidingSettings)

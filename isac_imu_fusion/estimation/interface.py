@@ -9,7 +9,14 @@ import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Floats
 from isac_imu_fusion.core.estimates import Estimates
-from isac_imu_fusion.core.records import Frames, PathKind, Series, unknown
+from isac_imu_fusion.core.records import (
+    BodyVelocities,
+    Frames,
+    GnssVelocities,
+    PathKind,
+    Series,
+    unknown,
+)
 from isac_imu_fusion.core.scene_estimate import SceneEstimate
 
 # IMU samples further apart than this have a gap between them, across which nothing is interpolated.
@@ -85,3 +92,16 @@ class Mapper(Protocol):
 
     def scene(self) -> SceneEstimate | None:
         """The state after the latest update; None before the first."""
+
+
+@runtime_checkable
+class Aided(Protocol):
+    """An estimator that also takes measured velocities."""
+
+    def add_velocities(self, readings: GnssVelocities | BodyVelocities) -> None:
+        """Take the next readings of one sensor, whose stamps rise strictly.
+
+        Before a frame is processed, every reading up to it that has arrived has been added. One
+        may come after frames that are later than it. Values are finite, or NaN on an axis that is
+        not measured, and standard deviations are positive or NaN.
+        """
