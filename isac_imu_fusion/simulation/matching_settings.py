@@ -39,6 +39,8 @@ def matching_settings(
             "mount_rpy": scenario.imu_mount_rpy,
         },
     }
+    if not scenario.recording:  # a recorded IMU is a real one, which the default describes
+        values["imu"]["scale_std"] = 0.0
     if with_initial:
         values["initial"] = _boot_fix(scenario, world)
     else:
@@ -56,6 +58,8 @@ def _radio(scenario: Scenario) -> dict[str, Any]:
         values["elevation_std"] = with_rounding(scenario.elevation_sigma)
     if scenario.delay_std and scenario.radio == "phases":
         values["delay_std"] = scenario.delay_std
+    if scenario.radio == "phases":  # the front end's paths are clusters, so the default stands
+        values["aod_bias_std"] = 0.0
     return values
 
 
