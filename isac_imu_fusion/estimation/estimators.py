@@ -29,6 +29,17 @@ def needs_los(settings: Settings) -> bool:
     return settings.estimator != "geometric"
 
 
+def takes_aiding(settings: Settings) -> bool:
+    """Whether the estimator can use measured velocities."""
+    return settings.estimator == "geometric" and not stands_still(settings)
+
+
+def aiding_sensors(settings: Settings) -> tuple[str, ...]:
+    """Those of `gnss` and `wheels` that are used throughout the run."""
+    asked = {"gnss": settings.aiding.gnss, "wheels": settings.aiding.wheels}
+    return tuple(name for name, on in asked.items() if on and takes_aiding(settings))
+
+
 def check_choice(settings: Settings, smooth: bool) -> None:
     """Refuse settings that no estimator can honour."""
     if smooth and settings.estimator != "geometric":

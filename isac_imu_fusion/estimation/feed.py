@@ -8,7 +8,13 @@ from typing import Any
 
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import Estimates
-from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
+from isac_imu_fusion.core.records import (
+    BodyVelocities,
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+)
 from isac_imu_fusion.estimation.estimators import needs_imu, needs_los
 from isac_imu_fusion.estimation.health import Health
 from isac_imu_fusion.estimation.intake.checks import epoch_advice
@@ -39,6 +45,7 @@ def fuse_batches(
     imu: Iterable[ImuSamples],
     magnetic: Iterable[MagneticSamples] = (),
     gnss: Iterable[GnssVelocities] = (),
+    wheels: Iterable[BodyVelocities] = (),
 ) -> Iterator[Estimates]:
     """The estimates of a recording. Each sensor is read only as far as the frames need it.
 
@@ -50,7 +57,9 @@ def fuse_batches(
         "imu": (_pieces(imu, _SAMPLES_AT_ONCE), stream.add_imu),
         "magnetic": (_pieces(magnetic, _SAMPLES_AT_ONCE), stream.add_magnetic),
         "gnss": (_pieces(gnss, _SAMPLES_AT_ONCE), stream.add_gnss),
+        "wheels": (_pieces(wheels, _SAMPLES_AT_ONCE), stream.add_wheels),
     }
+    stream.await_unused_gnss()
     first_ns: dict[str, int] = {}
 
     def drain() -> Iterator[Estimates]:

@@ -13,6 +13,7 @@ TOTALS = (
     "gnss_samples",
     "frames_processed",
     "paths_without_aod",
+    "wheels_samples",
 )
 # Counts that only serve to word warnings.
 INTERNAL = ("estimates", "estimates_inconsistent", "paths_with_aod")

@@ -14,6 +14,7 @@ import numpy as np
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.mounting import Mounting
 from isac_imu_fusion.core.records import (
+    BodyVelocities,
     Frames,
     GnssVelocities,
     ImuSamples,
@@ -30,6 +31,7 @@ from isac_imu_fusion.estimation.estimators import (
     stands_still,
 )
 from isac_imu_fusion.estimation.health import INTERNAL, TOTALS, Health
+from isac_imu_fusion.estimation.intake.aiding import Aiding
 from isac_imu_fusion.estimation.intake.monitor import Monitor
 from isac_imu_fusion.estimation.intake.path_ids import outer_ids, with_inner_ids, with_outer_ids
 from isac_imu_fusion.estimation.intake.placement import Placement
@@ -60,6 +62,8 @@ class FusionStream:
         self._boots = wants_boot(settings)
         self._counts: Counter[str] = Counter()
         self._monitor = Monitor(settings, self._counts)
+        self._aiding = Aiding(settings, self._counts)
+        self._read_ahead = self._aiding.used
         self._resets = 0
         self._started = False
         self._nothing = Estimates.of([])
@@ -93,24 +97,36 @@ class FusionStream:
             self._buffer.magnetic.add(replace(samples, stamp_ns=samples.stamp_ns + self._offset_ns))
 
     def add_gnss(self, samples: GnssVelocities) -> None:
-        """Buffer GNSS velocities, which only the boot fix uses."""
+        """Buffer GNSS velocities, for the boot fix and for `aiding.gnss`."""
         self._counts["gnss_samples"] += len(samples)
         if len(samples) and self._boots:
             self._buffer.gnss.add(samples)
+        self._aiding.add(self._buffer.velocities["gnss"], samples)
+
+    def add_wheels(self, samples: BodyVelocities) -> None:
+        """Buffer velocities in the body frame, for `aiding.wheels`."""
+        self._counts["wheels_samples"] += len(samples)
+        self._aiding.add(self._buffer.velocities["wheels"], samples)
+
+    def await_unused_gnss(self) -> None:
+        """Have patient polls ask for GNSS without `aiding.gnss` too, to tell if it would help."""
+        self._read_ahead = self._aiding.followed
 
     def poll(self, *, patient: bool = False) -> Estimates:
         """The estimates of the frames that are ready; there may be none.
 
         If `patient`, frames never give up on a sensor: the caller supplies the one named by
-        `awaited`, or closes it.
+        `awaited`, or closes it. Only then do they wait for the sensors of `aiding.*`.
         """
         buffer = self._buffer
         buffer.ingest()
+        aiding = (buffer.velocities[sensor] for sensor in self._read_ahead if patient)
+        ahead = [queue for queue in aiding if not queue.closed]
         while True:
             if (jump_ns := buffer.cross_jump()) is not None:
                 self._restart(asked=False)
                 self._jump_ns = jump_ns
-            elif (frames := buffer.release(self._starter.sensors(buffer), patient)) is not None:
+            elif frames := buffer.release(self._starter.sensors(buffer) + ahead, patient):
                 self._process(clean_frames(frames, self.settings.radio, self._counts))
             else:
                 break
@@ -119,20 +135,20 @@ class FusionStream:
 
     @property
     def awaited(self) -> str:
-        """The sensor that held frames back in the last poll: imu, magnetic, gnss, or none."""
+        """What held frames back in the last poll: imu, magnetic, gnss, wheels, or nothing."""
         return self._buffer.awaited
 
     def close(self, sensor: str) -> None:
-        """No more will come of `frames`, `imu`, `magnetic` or `gnss`."""
-        self._buffer.queues[sensor].close()
+        """No more will come of `frames`, `imu`, `magnetic`, `gnss` or `wheels`."""
+        self._buffer.close(sensor)
 
     def finish(self) -> Estimates:
         """The remaining estimates, at the end of the data."""
-        for sensor in self._buffer.queues:
-            self.close(sensor)
+        for queue in self._buffer.queues:
+            queue.close()
         last = self.poll()
         if self._estimator is not None:
-            self._finished.append(self._estimator.finish())
+            self._keep(self._estimator.finish())
         self._monitor.referee.conclude()
         return Estimates.concatenate([last, self._take_finished()])
 
@@ -168,6 +184,7 @@ class FusionStream:
         warnings = self._monitor.warnings(self._placement.imu_rotation, self._buffer, counts)
         if self._starter.warning:
             warnings["boot_fix"] = self._starter.warning
+        warnings |= self._aiding.watch.findings(ended=self._buffer.frames.closed)
         return Health(
             counts={
                 name: n for name, n in sorted(counts.items()) if n and name not in TOTALS + INTERNAL
@@ -194,6 +211,10 @@ class FusionStream:
         ids = outer_ids(paths.path_id), outer_ids(paths.object_id)
         return replace(scene, paths=replace(paths, path_id=ids[0], object_id=ids[1]))
 
+    def _keep(self, estimates: Estimates) -> None:
+        self._aiding.watch.see_estimates(estimates)
+        self._finished.append(estimates)
+
     def _take_finished(self) -> Estimates:
         parts, self._finished = [part for part in self._finished if len(part)], []
         if not parts:
@@ -216,7 +237,7 @@ class FusionStream:
 
     def _restart(self, *, asked: bool = True) -> None:
         if self._estimator is not None:
-            self._finished.append(self._estimator.finish())
+            self._keep(self._estimator.finish())
             self._counts.update(self._estimator.counts())
         self._estimator = None
         self._resets += 1
@@ -248,10 +269,13 @@ class FusionStream:
             if cut:
                 self._estimate(estimator, frames[:cut])
             frames = frames[cut:]
-            self._finished.append(estimator.start_over(int(frames.stamp_ns[0])))
+            self._keep(estimator.start_over(int(frames.stamp_ns[0])))
             self._monitor.referee.discard()
         self._monitor.see_pairing(frames, self._hand_over_imu(estimator, frames))
-        self._finished.append(estimator.process(with_inner_ids(frames)))
+        span_ns = frames.stamp_ns.item(0), frames.stamp_ns.item(-1)
+        for readings in self._aiding.due(self._buffer.velocities, *span_ns):
+            estimator.add_velocities(readings)
+        self._keep(estimator.process(with_inner_ids(frames)))
 
     def _new_estimator(self, settings: Settings, fix: Fix | None) -> Estimator:
         return make_estimator(settings, fix, self._smooth)
@@ -266,6 +290,7 @@ class FusionStream:
                 placement = self._placement
                 self._estimator = Supervisor(placement.settings, starter.fix, self._new_estimator)
                 self._monitor.referee.restart(placement.settings, placement.imu_rotation)
+                self._aiding.start(int(stamps[first]))
                 self._started = True
                 break
         start_ns = int(stamps[min(first, len(stamps) - 1)])

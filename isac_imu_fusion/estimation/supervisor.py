@@ -12,13 +12,13 @@ import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Ints
 from isac_imu_fusion.core.estimates import Estimates, Status
-from isac_imu_fusion.core.records import Frames, PathKind
+from isac_imu_fusion.core.records import BodyVelocities, Frames, GnssVelocities, PathKind
 from isac_imu_fusion.core.scene_estimate import SceneEstimate
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.estimators import needs_fix, stands_still
 from isac_imu_fusion.estimation.intake.disturbance import PERIOD_NS, DisturbanceWatch
-from isac_imu_fusion.estimation.interface import BodyImu, Estimator, Fix, Mapper
+from isac_imu_fusion.estimation.interface import Aided, BodyImu, Estimator, Fix, Mapper
 from isac_imu_fusion.estimation.starter import blank_rows
 
 # LinAlgError is a ValueError, and a NaN that is made an index gives that or an IndexError.
@@ -53,6 +53,7 @@ class Supervisor:
         self._unwatched: list[BodyImu] = []
         self._imu: deque[BodyImu] = deque()  # what a new estimator would need
         self._new_imu: list[BodyImu] = []
+        self._readings: dict[type, GnssVelocities | BodyVelocities] = {}  # each sensor's latest
         self._unanswered: deque[Ints] = deque()  # stamps of frames that have no row yet
         self._answered_ns = -(2**63)
         self._fix, self._fix_ns = fix, 0  # the latest motion that is known
@@ -65,6 +66,12 @@ class Supervisor:
             self._new_imu.append(samples)
             self._imu.append(samples)
             self._unwatched.append(samples)
+
+    def add_velocities(self, readings: GnssVelocities | BodyVelocities) -> None:
+        """Pass on one sensor's next readings, if the estimator takes any."""
+        if len(readings) and isinstance(self._inner, Aided):
+            self._readings[type(readings)] = readings
+            self._inner.add_velocities(readings)
 
     def process(self, frames: Frames) -> Estimates:
         """Take the next frames, and give the estimates that have become final."""
@@ -202,6 +209,8 @@ class Supervisor:
                 heading_std=min(fix.heading_std + _UNSEEN_YAW_RATE * age, math.pi),
             )
         self._inner = self._make(self._settings, fix)
+        for readings in list(self._readings.values()):
+            self.add_velocities(readings[readings.stamp_ns >= now_ns])
         recent = (samples[samples.stamp_ns >= now_ns - lead_ns] for samples in self._imu)
         self._new_imu = [samples for samples in recent if len(samples)]
 

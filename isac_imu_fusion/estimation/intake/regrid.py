@@ -10,12 +10,20 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Ints
-from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
+from isac_imu_fusion.core.records import (
+    BodyVelocities,
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+)
 from isac_imu_fusion.estimation.intake.checks import SENSOR_NAMES, Findings
 from isac_imu_fusion.estimation.intake.grid import Grid
 from isac_imu_fusion.estimation.intake.spacing import BURST_STEP_NS, Magnitudes, Spacing
 
-Batch = TypeVar("Batch", Frames, ImuSamples, Magnitudes, MagneticSamples, GnssVelocities)
+Batch = TypeVar(
+    "Batch", Frames, ImuSamples, Magnitudes, MagneticSamples, GnssVelocities, BodyVelocities
+)
 
 # Samples are judged in blocks, which end at the same sample however they were batched.
 _BLOCK_NS, _BLOCK_FEWEST, _BLOCK_MOST = 250_000_000, 32, 4096

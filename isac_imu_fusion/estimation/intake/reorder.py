@@ -31,22 +31,35 @@ class ReorderBuffer:
             "frames", MAX_FRAMES, counts, lambda frames: radio_spacing(frames, settings.radio)
         )
         self.imu = SensorQueue[ImuSamples]("imu", MAX_IMU_SAMPLES, counts, imu_spacing)
-        self.magnetic = SensorQueue[MagneticSamples]("magnetic", MAX_BOOT_SAMPLES, counts)
-        self.gnss = SensorQueue[GnssVelocities]("gnss", MAX_BOOT_SAMPLES, counts)
+        self.magnetic = SensorQueue[MagneticSamples]("magnetic", MAX_BOOT_SAMPLES, counts, proof=1)
+        # GNSS has a queue for the boot fix and one for aiding, of which only one counts its faults.
+        booting, aiding = (Counter(), counts) if settings.aiding.gnss else (counts, Counter[str]())
+        self.gnss = SensorQueue[GnssVelocities]("gnss", MAX_BOOT_SAMPLES, booting, proof=1)
+        self.velocities: dict[str, SensorQueue[Any]] = {
+            name: SensorQueue(name, MAX_IMU_SAMPLES, faults, proof=2)
+            for name, faults in (("gnss", aiding), ("wheels", counts))
+        }
         self._judged: tuple[object, bool] = None, False  # the last batch, and how it ends
         self.awaited = ""  # the queue that holds up the oldest frame
-        queues: list[SensorQueue[Any]] = [self.frames, self.imu, self.magnetic, self.gnss]
-        self.queues = {queue.name: queue for queue in queues}
+        self.queues: list[SensorQueue[Any]] = [self.frames, self.imu, self.magnetic, self.gnss]
+        self.queues += self.velocities.values()
         self._max_skew_ns, self._counts, self._ends_soundly = max_skew_ns, counts, ends_soundly
 
     def ingest(self) -> None:
         """Sort what has been added into segments."""
-        for queue in self.queues.values():
+        for queue in self.queues:
             queue.ingest()
+
+    def close(self, sensor: str) -> None:
+        """No more will come of a sensor."""
+        if not (queues := [queue for queue in self.queues if queue.name == sensor]):
+            raise KeyError(sensor)
+        for queue in queues:
+            queue.close()
 
     def trim(self) -> None:
         """Shed what does not fit."""
-        for queue in self.queues.values():
+        for queue in self.queues:
             # Old readings of the sparse sensors are of no use anyway.
             if queue.segments and (shed := queue.trim()) and not queue.sparse:
                 self._counts[f"{queue.name}_shed"] += shed
@@ -58,7 +71,7 @@ class ReorderBuffer:
             return None
         old, new = segments.popleft(), segments[0]
         if new.first_ns <= old.last_ns:
-            for queue in (self.imu, self.magnetic, self.gnss):
+            for queue in self.queues[1:]:
                 queue.retire(max(old.first_ns, new.first_ns), old.last_ns)
         return new.first_ns - old.last_ns
 
@@ -87,6 +100,8 @@ class ReorderBuffer:
 
     def _reach(self, queue: SensorQueue[Any], segment: Segment[Any]) -> int:
         """The latest frame time for which no sample of this segment is still to come."""
+        if queue in self.velocities.values():
+            return segment.last_ns
         if queue.sparse:
             return int(segment.reaches()[-1]) if segment.size else segment.last_ns
         if segment is not queue.segments[-1]:

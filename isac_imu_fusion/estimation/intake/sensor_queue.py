@@ -13,7 +13,7 @@ from isac_imu_fusion.estimation.intake.checks import is_unpadded_jump
 from isac_imu_fusion.estimation.intake.regrid import Regridder
 from isac_imu_fusion.estimation.intake.spacing import Spacing
 from isac_imu_fusion.estimation.intake.splitting import split
-from isac_imu_fusion.estimation.intake.timeline import Batch, Piece, Timeline
+from isac_imu_fusion.estimation.intake.timeline import PROOF_SAMPLES, Batch, Piece, Timeline
 
 SLACK_NS = 500_000_000  # how far outside a segment a time may lie and still belong to it
 FAR_NS = 86_400 * 10**9  # a clock that moves this far has gone astray
@@ -107,9 +107,14 @@ class SensorQueue(Generic[Batch]):
         limit: int,
         counts: Counter[str],
         judge: Callable[[Batch], Spacing] | None = None,
+        *,
+        proof: int = PROOF_SAMPLES,
     ) -> None:
-        """A sensor with no `judge` of its spacing is sparse: slow, and silent once frames begin."""
-        self.sparse = sparse = judge is None
+        """A sensor with no `judge` of its spacing is sparse: slow, and often silent.
+
+        `proof` is as for `Timeline`.
+        """
+        self.sparse = judge is None
         self.regridder: Regridder[Batch] | None = None
         if judge is not None:
             self.regridder = Regridder(name, counts, judge)
@@ -117,7 +122,7 @@ class SensorQueue(Generic[Batch]):
         self.name = name
         self.limit = limit
         self.segments: deque[Segment[Batch]] = deque()
-        self.timeline: Timeline[Batch] = Timeline(name, counts, wary=not sparse)
+        self.timeline: Timeline[Batch] = Timeline(name, counts, proof=proof)
         self.closed = False
         self._counts = counts
         self._inbox: deque[Batch] = deque()

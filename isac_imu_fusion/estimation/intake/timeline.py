@@ -9,9 +9,15 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Bools, Ints
-from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
+from isac_imu_fusion.core.records import (
+    BodyVelocities,
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+)
 
-Batch = TypeVar("Batch", Frames, ImuSamples, MagneticSamples, GnssVelocities)
+Batch = TypeVar("Batch", Frames, ImuSamples, MagneticSamples, GnssVelocities, BodyVelocities)
 
 JUMP_BACK_NS = 400_000_000  # a sample that is less far behind is merely late
 JUMP_AHEAD_NS = 5_000_000_000  # a shorter silence is merely a gap
@@ -21,7 +27,7 @@ _ONE_BY_ONE = 256  # the longest batch that is gone through sample by sample
 
 # What it takes to believe a step. The span is longer than one message of frames, so that a single
 # wild header stamp is no jump.
-_PROOF_SAMPLES = 3
+PROOF_SAMPLES = 3
 _PROOF_SPAN_NS = 20_000_000
 _PROOF_MAX_SAMPLES = 4096
 
@@ -37,9 +43,9 @@ class Piece(Generic[Batch]):
 class Timeline(Generic[Batch]):
     """Drops and counts repeated, late and wild samples. Batching does not change the outcome."""
 
-    def __init__(self, name: str, counts: Counter[str], *, wary: bool = True) -> None:
-        """Unless `wary`, every jump is believed at once, which suits slow sensors."""
-        self._name, self._counts, self._wary = name, counts, wary
+    def __init__(self, name: str, counts: Counter[str], *, proof: int = PROOF_SAMPLES) -> None:
+        """It takes `proof` samples to believe a long step. Slow sensors cannot wait for many."""
+        self._name, self._counts, self._proof = name, counts, proof
         self.dropped_in_a_row = 0
         self._latest: int | None = None
         self._first = -_LIMIT_NS  # of the current segment
@@ -78,7 +84,7 @@ class Timeline(Generic[Batch]):
         if held is None:
             return []
         jumps = self._jumps_to(int(held.stamp_ns[0]))
-        if jumps and self._latest is not None and len(held) < _PROOF_SAMPLES:
+        if jumps and self._latest is not None and len(held) < self._proof:
             self._counts[f"{self._name}_wild_stamps"] += len(held)
             return []
         self._latest = int(held.stamp_ns[-1])
@@ -141,9 +147,9 @@ class Timeline(Generic[Batch]):
         ]
 
     def _proven(self, samples: int, span_ns: int) -> bool:
-        if not self._wary or samples >= _PROOF_MAX_SAMPLES:
+        if self._proof == 1 or samples >= _PROOF_MAX_SAMPLES:
             return True
-        return samples >= _PROOF_SAMPLES and (self._latest is None or span_ns >= _PROOF_SPAN_NS)
+        return samples >= self._proof and (self._latest is None or span_ns >= _PROOF_SPAN_NS)
 
 
 def _are_ordinary(steps: Ints) -> bool:
