@@ -164,6 +164,7 @@ class Run:
             stream.add_imu(chunk.imu)
             stream.add_magnetic(chunk.magnetic)
             stream.add_gnss(chunk.gnss)
+            stream.add_wheels(chunk.wheels)
             stream.add_frames(chunk.frames)
             parts.append(stream.poll())
         rows = Decimator(self.plan.settings.output.rate)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from isac_imu_fusion.core.errors import FusionError
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.records import (
+    BodyVelocities,
     Frames,
     GnssVelocities,
     ImuSamples,
@@ -36,15 +37,17 @@ from isac_imu_fusion.io.csv import readers as csv_readers
 from isac_imu_fusion.io.params import read_parameters
 from isac_imu_fusion.io.read_log import ReadLog
 from isac_imu_fusion.io.sources import Inputs
-from isac_imu_fusion.simulation.chunk import Chunk
+from isac_imu_fusion.simulation.chunk import NO_WHEELS, Chunk
 from isac_imu_fusion.simulation.scenario import Scenario, load_scenario
 from isac_imu_fusion.simulation.simulator import Simulator
 
 __all__ = [
+    "BodyVelocities",
     "Estimates",
     "Frames",
     "FusionError",
     "FusionWarning",
+    "GnssVelocities",
     "ImuSamples",
     "PathKind",
     "Run",
@@ -76,6 +79,7 @@ class Run:
     magnetic: MagneticSamples
     gnss: GnssVelocities
     truth: Truth
+    wheels: BodyVelocities = NO_WHEELS
 
 
 def simulate(scenario: str | Path | Scenario = "default", **options: Any) -> Run:
@@ -90,7 +94,9 @@ def simulate(scenario: str | Path | Scenario = "default", **options: Any) -> Run
     simulator = Simulator(scenario, START_NS)
     settings = simulator.fusion_settings()
     run = Chunk.concatenate(list(received_chunks(simulator, settings)))
-    return Run(scenario, settings, run.frames, run.imu, run.magnetic, run.gnss, run.truth)
+    return Run(
+        scenario, settings, run.frames, run.imu, run.magnetic, run.gnss, run.truth, run.wheels
+    )
 
 
 def extract(
@@ -114,6 +120,7 @@ def fuse(
     smooth: bool = False,
     magnetic: MagneticSamples | str | Path | None = None,
     gnss: GnssVelocities | str | Path | None = None,
+    wheels: BodyVelocities | str | Path | None = None,
 ) -> Estimates:
     """Estimate Doppler and motion from records or CSV files, as the `fuse` command does.
 
@@ -134,6 +141,7 @@ def fuse(
         _batches(imu, ImuSamples, partial(csv_readers.read_imu, log=log, settings=settings)),
         _batches(magnetic, MagneticSamples, partial(csv_readers.read_magnetic, log=log)),
         _batches(gnss, GnssVelocities, partial(csv_readers.read_gnss, log=log)),
+        _batches(wheels, BodyVelocities, partial(csv_readers.read_wheels, log=log)),
     )
     estimates = Estimates.concatenate(list(batches) or [Estimates.of([])])
     for text in (*log.notes.values(), *stream.health().warnings.values()):

@@ -108,7 +108,7 @@ def _fuse(args: argparse.Namespace, inputs: Inputs, stream: FusionStream) -> Row
             classes = stack.enter_context(csv_writer(args.classes, PathClasses, force=args.force))
             frames = watch_classes(frames, stream.path_kinds, classes)
         inputs.log.on_progress = stack.enter_context(progress_bar("fusing"))
-        sensors = (inputs.imu(), inputs.magnetic(), inputs.gnss())
+        sensors = (inputs.imu(), inputs.magnetic(), inputs.gnss(), inputs.wheels())
         for estimates in fuse_batches(stream, frames, *sensors):
             write(estimates)
             rows.add(estimates)

@@ -19,7 +19,8 @@ _HELP = {
     "gyro": "the gyro's readings, if they are in a file of their own",
     "accel": "the accelerometer's readings, likewise",
     "magnetic": "the magnetometer's samples, for a boot fix",
-    "gnss": "GNSS velocities, for a boot fix",
+    "gnss": "GNSS velocities, for a boot fix or aiding.gnss",
+    "wheels": "velocities in the body frame, such as wheel odometry, for aiding.wheels",
 }
 _MAPPED = ("imu", *HALVES)
 

@@ -98,6 +98,8 @@ class TrialRun:
             )
             for name, stream in streams.items():
                 stream.add_imu(paper_imu if METHODS[name].paper_gyro else chunk.imu)
+                stream.add_gnss(chunk.gnss)
+                stream.add_wheels(chunk.wheels)
                 stream.add_frames(chunk.frames)
             yield chunk.truth, {name: stream.poll(patient=True) for name, stream in streams.items()}
         yield None, {name: stream.finish() for name, stream in streams.items()}

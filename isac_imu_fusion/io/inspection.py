@@ -15,8 +15,15 @@ from isac_imu_fusion.core.rotations import matrix_from_rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
 from isac_imu_fusion.estimation.dry_run import DryRun
-from isac_imu_fusion.estimation.estimators import needs_fix, needs_imu, needs_los, stands_still
+from isac_imu_fusion.estimation.estimators import (
+    aiding_sensors,
+    needs_fix,
+    needs_imu,
+    needs_los,
+    stands_still,
+)
 from isac_imu_fusion.estimation.feed import WITHOUT_IMU, UnusableDataError, fuse_batches
+from isac_imu_fusion.estimation.intake.aiding_checks import check_aiding
 from isac_imu_fusion.estimation.intake.checks import (
     SENSOR_NAMES,
     Findings,
@@ -63,6 +70,7 @@ def inspect(inputs: Inputs) -> list[Section]:
         _overlap(both, radio, imu, settings)
     if radio.count and not stands_still(settings):
         _start(both, inputs, radio.kinds)
+    _aiding(both, inputs, found)
     return [*sections, both] if both.facts or both.warnings or both.problems else sections
 
 
@@ -73,7 +81,8 @@ def _read(inputs: Inputs, radio: RadioSurvey, imu: ImuSurvey) -> Findings:
     frames = radio.tap(inputs.frames(radio.note_sequence) if inputs.radio else ())
     samples = imu.tap(() if stands_still(inputs.settings) else inputs.imu())
     with contextlib.suppress(UnusableDataError):  # the sections say why
-        deque(fuse_batches(stream, frames, samples, inputs.magnetic(), inputs.gnss()), maxlen=0)
+        others = inputs.magnetic(), inputs.gnss(), inputs.wheels()
+        deque(fuse_batches(stream, frames, samples, *others), maxlen=0)
     deque(itertools.chain(frames, samples), maxlen=0)
     return stream.health().warnings
 
@@ -199,6 +208,13 @@ def _overlap(
     elif share < 0.95:
         text = "the IMU's data covers only part of the radio's; see imu.time_offset if it should"
         (section.problems if share < _LEAST_OVERLAP else section.warnings).append(text)
+
+
+def _aiding(section: Section, inputs: Inputs, found: Findings) -> None:
+    section.warnings += check_aiding(inputs.settings).values()
+    for sensor in aiding_sensors(inputs.settings):
+        section.facts[f"aiding.{sensor}"] = str(inputs.sources.get(sensor, "no data"))
+        section.warnings += _among(found, (f"aiding_{sensor}",))
 
 
 def _start(section: Section, inputs: Inputs, kinds: Counter[PathKind]) -> None:

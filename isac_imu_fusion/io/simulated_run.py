@@ -9,8 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from isac_imu_fusion.core.arrays import Ints
-from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
+from isac_imu_fusion.core.records import (
+    BodyVelocities,
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+)
 from isac_imu_fusion.core.truth import Truth
+from isac_imu_fusion.core.units import to_ns
 from isac_imu_fusion.io.bags.writer import BagWriter
 from isac_imu_fusion.io.channels.files import ChannelWriter
 from isac_imu_fusion.io.csv.writers import csv_writer
@@ -18,6 +25,7 @@ from isac_imu_fusion.io.messages import sensors as messages
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.results import Decimator, encode_truth
 from isac_imu_fusion.io.messages.true_frames import TrueFrames
+from isac_imu_fusion.io.messages.wheels import encode_wheels
 from isac_imu_fusion.io.output import atomic_output
 from isac_imu_fusion.io.sources import FILE_NAMES
 from isac_imu_fusion.simulation.chunk import Chunk
@@ -43,6 +51,8 @@ def folder_writer(
         imu = enter(csv_writer(paths["imu"], ImuSamples, force=force))
         magnetic = enter(csv_writer(paths["magnetic"], MagneticSamples, force=force))
         gnss = enter(csv_writer(paths["gnss"], GnssVelocities, force=force))
+        if scenario.wheels_rate:
+            wheels = enter(csv_writer(paths["wheels"], BodyVelocities, force=force))
         if waveform:
             channel = enter(ChannelWriter(enter(atomic_output(paths["channel"], force=force))))
         else:
@@ -56,6 +66,8 @@ def folder_writer(
             imu(chunk.imu)
             magnetic(chunk.magnetic)
             gnss(chunk.gnss)
+            if scenario.wheels_rate:
+                wheels(chunk.wheels)
             if not waveform:
                 frames(chunk.frames)
             elif chunk.channel is not None:
@@ -63,8 +75,10 @@ def folder_writer(
 
         yield write
     if force:
-        # An earlier run's radio file would be read with this run's IMU.
+        # An earlier run's files would be read with this run's IMU.
         paths["paths" if waveform else "channel"].unlink(missing_ok=True)
+        if not scenario.wheels_rate:
+            paths["wheels"].unlink(missing_ok=True)
 
 
 class SimulatedBag:
@@ -87,10 +101,10 @@ class SimulatedBag:
                 (topics.MAGNETIC, m)
                 for m in messages.encode_magnetic(chunk.magnetic, topics.IMU_FRAME)
             ),
-            *((topics.GNSS, m) for m in messages.encode_gnss(chunk.gnss, topics.MAP_FRAME)),
             *encode_truth(truth, topics.MAP_FRAME, topics.BASE_FRAME),
         ]
         timed = [(messages.stamp_of(fields), topic, fields) for topic, fields in stamped]
+        timed += self._velocities(chunk)
         poses = zip(truth.stamp_ns.tolist(), self._frames.moving(truth), strict=True)
         timed += [(time_ns, topics.TF, fields) for time_ns, fields in poses]
         timed += self._radio(chunk, chunk.frames.stamp_ns)
@@ -99,6 +113,16 @@ class SimulatedBag:
                 static = self._frames.static(self._scenario.imu_mount_rpy)
                 self._bag.write(topics.TF_STATIC, time_ns, static)
             self._bag.write(topic, time_ns, fields)
+
+    def _velocities(self, chunk: Chunk) -> Iterator[tuple[int, topics.Topic, messages.Fields]]:
+        latency_ns = to_ns(self._scenario.aiding_latency)  # which the boot fix's readings lack
+        for topic, sent in (
+            (topics.GNSS, messages.encode_gnss(chunk.gnss, topics.MAP_FRAME)),
+            (topics.WHEELS, encode_wheels(chunk.wheels, topics.BASE_FRAME)),
+        ):
+            for fields in sent:
+                stamp_ns = messages.stamp_of(fields)
+                yield stamp_ns + latency_ns * (stamp_ns >= self._start_ns), topic, fields
 
     def _radio(
         self, chunk: Chunk, stamp_ns: Ints

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +12,17 @@ from typing import NamedTuple
 from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.mounting import Mounting
-from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
+from isac_imu_fusion.core.records import (
+    BodyVelocities,
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+)
 from isac_imu_fusion.core.rotations import Rpy
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.text import printable
+from isac_imu_fusion.estimation.estimators import aiding_sensors, takes_aiding
 from isac_imu_fusion.estimation.starter import wants_boot
 from isac_imu_fusion.io.bags import records as bag_records
 from isac_imu_fusion.io.bags.mounting import BagTransforms
@@ -32,9 +39,17 @@ SENSORS = {
     "imu": topics.IMU,
     "magnetic": topics.MAGNETIC,
     "gnss": topics.GNSS,
+    "wheels": topics.WHEELS,
 }
 HALVES = {"gyro": topics.IMU, "accel": topics.IMU}  # of an IMU whose sensors were logged apart
 FILE_NAMES = {sensor: f"{sensor}.csv" for sensor in SENSORS} | {"channel": "channel.npz"}
+
+_TO_BOOT = "a boot fix needs boot.rx_bearing, and no initial.speed"
+_TO_USE = {
+    "magnetic": _TO_BOOT,
+    "gnss": f"{_TO_BOOT}; aiding needs aiding.gnss",
+    "wheels": "aiding needs aiding.wheels, and the geometric estimator on a moving TX",
+}
 
 
 class Source(NamedTuple):
@@ -71,6 +86,7 @@ class Inputs:
         self._columns = columns or {}
         self._arrival = settings.stream.stamp_source == "arrival"
         self._namespace = ""
+        self._unused_gnss: Source | None = None
         with ExitStack() as self._stack:
             self._find_all()
             self._stack = self._stack.pop_all()
@@ -162,11 +178,19 @@ class Inputs:
         return csv_readers.read_magnetic(source.path, log) if source else iter(())
 
     def gnss(self) -> Iterator[GnssVelocities]:
-        """The GNSS velocities, if the settings ask for a boot fix."""
-        source, log = self.sources.get("gnss"), self.log.without_progress()
+        """The GNSS velocities. Unused ones only show if they would help, so their faults pass."""
+        if source := self.sources.get("gnss"):
+            yield from self._gnss(source, self.log.without_progress())
+        elif self._unused_gnss:
+            with suppress(InputError):
+                yield from self._gnss(self._unused_gnss, ReadLog())
+
+    def wheels(self) -> Iterator[BodyVelocities]:
+        """The velocities in the body frame, if the settings ask for them."""
+        source, log = self.sources.get("wheels"), self.log.without_progress()
         if source and source.bag:
-            return bag_records.bag_gnss(source.bag, source.topic, log, arrival=self._arrival)
-        return csv_readers.read_gnss(source.path, log) if source else iter(())
+            return bag_records.bag_wheels(source.bag, source.topic, log, arrival=self._arrival)
+        return csv_readers.read_wheels(source.path, log) if source else iter(())
 
     def imu_frame(self) -> str:
         """The frame id of the first Imu message, fit to print; empty for a CSV file."""
@@ -208,6 +232,11 @@ class Inputs:
             sensors=sensors,
         )
 
+    def _gnss(self, source: Source, log: ReadLog) -> Iterator[GnssVelocities]:
+        if source.bag:
+            return bag_records.bag_gnss(source.bag, source.topic, log, arrival=self._arrival)
+        return csv_readers.read_gnss(source.path, log)
+
     def _find_all(self) -> None:
         if self._run is not None and not is_bag(self._run) and not self._run.is_dir():
             problem = "is not a bag or a folder" if self._run.exists() else "does not exist"
@@ -218,15 +247,22 @@ class Inputs:
         if "channel" in asked or not self._find("paths"):
             self._find("channel")
         self._find_imu(asked)
-        if wants_boot(self.settings):
-            self._find("magnetic")
-            self._find("gnss")
-        elif unused := [name for name in ("magnetic", "gnss") if name in self._files]:
-            self.log.notes["boot"] = (
-                f"--{unused[0]} is not used: a boot fix needs boot.rx_bearing, and no initial.speed"
-            )
+        self._find_optional()
         if self._arrival and not all(source.bag for source in self.sources.values()):
             raise InputError("stream.stamp_source is arrival, but only bags hold arrival times")
+
+    def _find_optional(self) -> None:
+        settings = self.settings
+        used = {*aiding_sensors(settings), *(("magnetic", "gnss") if wants_boot(settings) else ())}
+        for sensor, remedy in _TO_USE.items():
+            if sensor in used:
+                self._find(sensor)
+            elif sensor in self._files:
+                self.log.notes[f"unused_{sensor}"] = f"--{sensor} is not used: {remedy}"
+        if "gnss" not in used and takes_aiding(settings):
+            with suppress(InputError):
+                self._find("gnss")
+            self._unused_gnss = self.sources.pop("gnss", None)
 
     def _find_imu(self, asked: set[str]) -> None:
         if not asked & HALVES.keys():

@@ -21,7 +21,8 @@ class SensorOptions(FusionOptions):
     channel_topic: str = setting(topics.CHANNEL.name, "", "Its ChannelFrames, for the front end.")
     imu_topic: str = setting(topics.IMU.name, "", "The IMU's sensor_msgs/Imu.")
     magnetic_topic: str = setting(topics.MAGNETIC.name, "", "MagneticField, for the boot fix.")
-    gnss_topic: str = setting(topics.GNSS.name, "", "TwistStamped in ENU, for the boot fix.")
+    gnss_topic: str = setting(topics.GNSS.name, "", "TwistStamped in ENU, to boot or to aid.")
+    wheels_topic: str = setting(topics.WHEELS.name, "", "Odometry, for aiding.wheels.")
 
     def wants_frontend(self, settings: Settings, given: Collection[str]) -> bool:
         """As told; else for a named channel topic, or a fixed TX without a named paths topic."""
@@ -46,6 +47,7 @@ class SensorOptions(FusionOptions):
             (topics.IMU.name, self.imu_topic),
             (topics.MAGNETIC.name, self.magnetic_topic),
             (topics.GNSS.name, self.gnss_topic),
+            (topics.WHEELS.name, self.wheels_topic),
         ]
 
     def sources(self) -> dict[str, Topic]:

@@ -15,6 +15,7 @@ from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.io.messages import sensors as messages
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.packed_imu import unpack_imu
+from isac_imu_fusion.io.messages.wheels import decode_wheels
 from isac_imu_fusion.nodes.base import SteppedNode
 from isac_imu_fusion.nodes.inbox import Inbox
 from isac_imu_fusion.nodes.mounts import Mounts
@@ -33,9 +34,9 @@ class Sensors:
         self._max_wait_ns = to_ns(stream.settings.output.max_wait)
         self.mounts = Mounts(node, stream, base_frame)
         self.paths = VersionedInbox(node, topics.PATHS, deferred=True)
-        self.imu, self._magnetic, self._gnss = (
+        self.imu, self._magnetic, self._gnss, self._wheels = (
             Inbox(node, topic.name, topic.type, raw=topic is topics.IMU, deferred=True)
-            for topic in (topics.IMU, topics.MAGNETIC, topics.GNSS)
+            for topic in (topics.IMU, topics.MAGNETIC, topics.GNSS, topics.WHEELS)
         )
         self.malformed = ""  # what was wrong with the last message that was skipped
         self.newest_frame_ns = 0
@@ -43,7 +44,7 @@ class Sensors:
 
     def subscribe(self) -> None:
         """Start listening, which lets a source that waits for this node begin."""
-        for inbox in (self.paths, self.imu, self._magnetic, self._gnss):
+        for inbox in (self.paths, self.imu, self._magnetic, self._gnss, self._wheels):
             inbox.open()
 
     def feed(self) -> bool:
@@ -56,6 +57,8 @@ class Sensors:
             self._stream.add_magnetic(messages.decode_magnetic(*self._unzip(magnetic)))
         if gnss := self._gnss.take_timed():
             self._stream.add_gnss(messages.decode_gnss(*self._unzip(gnss)))
+        if wheels := self._wheels.take_timed():
+            self._stream.add_wheels(decode_wheels(*self._unzip(wheels)))
         self.mounts.follow(imu_frame, batches[-1][0].header.frame_id if batches else None)
         if batches:
             self._add_batches(batches)

@@ -17,6 +17,7 @@ from isac_imu_fusion.io.messages.results import encode_truth
 from isac_imu_fusion.io.messages.sensors import Fields
 from isac_imu_fusion.io.messages.topics import Topic
 from isac_imu_fusion.io.messages.true_frames import TrueFrames
+from isac_imu_fusion.io.messages.wheels import encode_wheels
 from isac_imu_fusion.nodes.audience import LINGER, Audience, await_delivery
 from isac_imu_fusion.nodes.base import SteppedNode
 from isac_imu_fusion.nodes.inbox import Inbox
@@ -66,7 +67,7 @@ class SimulatorNode(SteppedNode):
         clock = [topics.CLOCK] if self._settings.publish_clock else []
         # These are encoded only for a subscriber.
         self._optional = [*self._radio_topics, *_TRUTH_TOPICS, topics.TF, *clock]
-        always = (topics.IMU, topics.MAGNETIC, topics.GNSS, topics.TF_STATIC)
+        always = (topics.IMU, topics.MAGNETIC, topics.GNSS, topics.WHEELS, topics.TF_STATIC)
         self._outlets = Outlets(self, [*self._optional, *always])
         followed = (topics.MOTION, topics.PROGRESS) if self._settings.max_lead else ()
         self._progress = [Inbox(self, topic.name, topic.type, depth=1) for topic in followed]
@@ -149,6 +150,8 @@ class SimulatorNode(SteppedNode):
         if len(chunk.magnetic) or len(chunk.gnss):
             sent[topics.MAGNETIC] = messages.encode_magnetic(chunk.magnetic, self._imu_frame)
             sent[topics.GNSS] = messages.encode_gnss(chunk.gnss, topics.MAP_FRAME)
+        if len(chunk.wheels):
+            sent[topics.WHEELS] = encode_wheels(chunk.wheels, self._base_frame)
         if len(radio := chunk.frames if chunk.channel is None else chunk.channel):
             for topic in filter(heard.__contains__, self._radio_topics):
                 encode = messages.RADIO_ENCODERS[topic]

@@ -17,7 +17,7 @@ from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.records import Frames
 from isac_imu_fusion.core.scene_estimate import SceneEstimate
 from isac_imu_fusion.core.truth import Truth
-from isac_imu_fusion.estimation.estimators import needs_imu
+from isac_imu_fusion.estimation.estimators import needs_imu, takes_aiding
 from isac_imu_fusion.estimation.feed import fuse_batches
 from isac_imu_fusion.estimation.stream import FusionStream
 from isac_imu_fusion.io.bags.reader import BagReader, is_bag
@@ -94,6 +94,8 @@ class Recording:
         # A copy that nobody reads would hold on to the whole log.
         inertial = [name for name, stream in self._streams.items() if needs_imu(stream.settings)]
         others = [_copies(s, inertial) for s in (inputs.imu(), inputs.magnetic(), inputs.gnss())]
+        aided = [name for name, stream in self._streams.items() if takes_aiding(stream.settings)]
+        others.append(_copies(inputs.wheels(), aided))
         outputs = {}
         for name, stream in self._streams.items():
             output = fuse_batches(stream, frames[name], *(other.get(name, ()) for other in others))

@@ -5,10 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from isac_imu_fusion.core.arrays import Ints
 from isac_imu_fusion.core.channel import ChannelFrames
-from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
+from isac_imu_fusion.core.records import (
+    BodyVelocities,
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+)
 from isac_imu_fusion.core.truth import Truth
+
+NO_WHEELS = BodyVelocities(np.zeros(0, np.int64), np.zeros((0, 3)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +31,7 @@ class Chunk:
     gnss: GnssVelocities
     truth: Truth
     channel: ChannelFrames | None = None  # with radio=waveform
+    wheels: BodyVelocities = NO_WHEELS
 
     def between(self, begin_ns: int, end_ns: int) -> Chunk:
         """The part from one stamp up to but excluding another."""
@@ -28,7 +39,7 @@ class Chunk:
         def rows(stamps: Ints) -> slice:
             return slice(stamps.searchsorted(begin_ns), stamps.searchsorted(end_ns))
 
-        magnetic, gnss, channel = self.magnetic, self.gnss, self.channel
+        magnetic, gnss, channel, wheels = self.magnetic, self.gnss, self.channel, self.wheels
         return Chunk(
             self.frames[rows(self.frames.stamp_ns)],
             self.imu[rows(self.imu.stamp_ns)],
@@ -36,6 +47,7 @@ class Chunk:
             gnss[rows(gnss.stamp_ns)] if len(gnss) else gnss,
             self.truth[rows(self.truth.stamp_ns)],
             None if channel is None else channel[rows(channel.stamp_ns)],
+            wheels[rows(wheels.stamp_ns)] if len(wheels) else wheels,
         )
 
     @classmethod
@@ -51,4 +63,5 @@ class Chunk:
             GnssVelocities.concatenate([part.gnss for part in parts]),
             Truth.concatenate([part.truth for part in parts]),
             ChannelFrames.concatenate(channels) if channels else None,
+            BodyVelocities.concatenate([part.wheels for part in parts]),
         )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from isac_imu_fusion.core.aiding_settings import AidingSettings
 from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
@@ -31,6 +32,7 @@ def matching_settings(
     values: dict[str, Any] = {
         "platform": "vehicle" if scenario.tx_motion == "vehicle" else "free",
         "radio": _radio(scenario),
+        "aiding": _aiding(scenario),
         "imu": {
             "gyro_noise_density": imu_densities[0],
             "accel_noise_density": imu_densities[1],
@@ -60,6 +62,21 @@ def _radio(scenario: Scenario) -> dict[str, Any]:
         values["delay_std"] = scenario.delay_std
     if scenario.radio == "phases":  # the front end's paths are clusters, so the default stands
         values["aod_bias_std"] = 0.0
+    return values
+
+
+def _aiding(scenario: Scenario) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for sensor, rate, errors in (
+        ("gnss", scenario.gnss_rate, (scenario.gnss_std, scenario.gnss_drift)),
+        ("wheels", scenario.wheels_rate, (scenario.wheels_std, scenario.wheels_drift)),
+    ):
+        if rate:
+            least = AidingSettings.specs()[f"{sensor}_std"].low
+            values |= {sensor: True, f"{sensor}_std": max(math.hypot(*errors), least)}
+    if values:
+        latency = AidingSettings.specs()["latency"]
+        values["latency"] = min(latency.default + scenario.aiding_latency, latency.high)
     return values
 
 

@@ -189,7 +189,9 @@ class ImuOptions(Group):
     magnetometer_std: float = setting(
         0.087266, "rad", "Direction noise of a magnetometer sample (100 Hz).", low=0.0, high=1.0
     )
-    gnss_std: float = setting(0.1, "m/s", "Noise of a GNSS velocity (10 Hz).", low=0.0, high=10.0)
+    gnss_std: float = setting(
+        0.1, "m/s", "Noise of a GNSS velocity (10 Hz to boot).", low=0.0, high=10.0
+    )
 
 
 @dataclass(frozen=True)

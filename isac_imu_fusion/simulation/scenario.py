@@ -10,6 +10,7 @@ from typing import Any
 
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.share import shared_path
+from isac_imu_fusion.simulation.aiding_options import AidingOptions
 from isac_imu_fusion.simulation.options import (
     ImuOptions,
     LayoutOptions,
@@ -40,6 +41,7 @@ _DEEPEST = 8  # levels of nesting; a sound file has two
 
 @dataclass(frozen=True)
 class Scenario(
+    AidingOptions,
     RayTableOptions,
     SoundingOptions,
     CalibrationOptions,
@@ -68,7 +70,13 @@ class Scenario(
             low, high = getattr(self, f"{name}_min"), getattr(self, f"{name}_max")
             if low > high:
                 raise SettingsError(f"{name}_min ({low:g}) must not exceed {name}_max ({high:g})")
-        for name in ("rx_heights", "scatterer_heights", "target_heights", "los_blockage"):
+        for name in (
+            "rx_heights",
+            "scatterer_heights",
+            "target_heights",
+            "los_blockage",
+            "aiding_outage",
+        ):
             low, high = getattr(self, name)
             if low > high:
                 raise SettingsError(
@@ -105,6 +113,7 @@ class Scenario(
             "link_budget=radar": (
                 self.rays and (any(self.antenna_xyz) or self.link_budget == "radar")
             ),
+            "wheels_rate needs tx_motion=vehicle": self.wheels_rate and carried,
             "sounding_period needs radio=waveform": self.sounding_period and not waveform,
             "choose report_period or beam_period, not both": (
                 waveform and self.report_period and self.beam_period > 1

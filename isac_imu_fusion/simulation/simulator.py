@@ -16,6 +16,7 @@ from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S, to_ns
+from isac_imu_fusion.simulation.aiding import AidingSensors
 from isac_imu_fusion.simulation.chunk import Chunk
 from isac_imu_fusion.simulation.inertial import BOOT_NS, SimulatedImu, boot_readings, ticks
 from isac_imu_fusion.simulation.layout import draw_layout
@@ -85,6 +86,7 @@ class Simulator:
         self._jitter = random_stream(scenario.seed, "frame jitter")
         self._frame_loss = random_stream(scenario.seed, "frame loss")
         self._magnetic, self._gnss = boot_readings(scenario, self._world, start_ns, boot_ns)
+        self._aiding = AidingSensors(scenario, self._world, start_ns)
 
         # These count from the first frame.
         self._end_ns = to_ns(self.duration) if math.isfinite(self.duration) else _NEVER_NS
@@ -120,7 +122,7 @@ class Simulator:
         while self._block_end_ns < self._elapsed_ns:
             self._block = self._next_block()
             parts.append(self._block.between(begin_ns, self.now_ns))
-        return Chunk.concatenate(parts)
+        return self._aiding.added_to(Chunk.concatenate(parts), self.now_ns)
 
     def chunks(self, seconds: float = 1.0) -> Iterator[Chunk]:
         """The rest of the run, in steps of this length."""

@@ -122,7 +122,7 @@ def counts_of(status):
 
 def offline(settings, chunk):
     """What the offline driver gives for the frames whose estimates a node publishes."""
-    sensors = ([chunk.frames], [chunk.imu], [chunk.magnetic], [chunk.gnss])
+    sensors = ([chunk.frames], [chunk.imu], [chunk.magnetic], [chunk.gnss], [chunk.wheels])
     rows = Estimates.concatenate(list(fuse_batches(FusionStream(settings), *sensors)))
     return rows[Decimator(settings.output.rate).pick(rows.stamp_ns)]
 

@@ -9,6 +9,7 @@ from rclpy.executors import SingleThreadedExecutor
 
 from isac_imu_fusion.io.messages import sensors as messages
 from isac_imu_fusion.io.messages import topics
+from isac_imu_fusion.io.messages.wheels import encode_wheels
 from isac_imu_fusion.launching.pipeline import changed_settings
 from isac_imu_fusion.nodes.fusion import FusionNode
 from isac_imu_fusion.nodes.outlet import Outlets
@@ -43,6 +44,7 @@ def encoded(chunk, imu_frame="imu_link", first_sequence=0, radio=(topics.PATHS,)
         (topics.IMU, chunk.imu, messages.encode_imu),
         (topics.MAGNETIC, chunk.magnetic, messages.encode_magnetic),
         (topics.GNSS, chunk.gnss, messages.encode_gnss),
+        (topics.WHEELS, chunk.wheels, encode_wheels),
     ):
         timed += [
             (t, topic, m) for t, m in zip(series.stamp_ns, encode(series, imu_frame), strict=True)

@@ -25,7 +25,14 @@ def test_the_namespace_comes_from_the_bag_and_old_estimates_stay_out():
     types = types_of(topics.ALL, "fleet/tx1")
     options = completed(types)
     assert (options.namespace, options.frontend) == ("/fleet/tx1", False)
-    sensors = (topics.PATHS, topics.IMU, topics.MAGNETIC, topics.GNSS, topics.TF_STATIC)
+    sensors = (
+        topics.PATHS,
+        topics.IMU,
+        topics.MAGNETIC,
+        topics.GNSS,
+        topics.WHEELS,
+        topics.TF_STATIC,
+    )
     truth = (topics.TRUTH, topics.TRUTH_V2, topics.TRUTH_TWIST)
     expected = types_of([*sensors, topics.PATHS_V2, *truth], "fleet/tx1")
     assert set(options.played(types, with_tf=False)) == set(expected)

@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 
 __all__ = ["BagReader", "BagTopic", "is_bag"]
 
-# Twists and transforms serve many purposes, so their type does not tell which topic is meant.
-_FOUND_BY_NAME = {topics.TWIST.type, topics.TWIST_WITH_COVARIANCE.type, topics.TF.type}
+# These types serve many purposes, so they do not tell which topic is meant.
+_FOUND_BY_NAME = {
+    topic.type for topic in (topics.TWIST, topics.TWIST_WITH_COVARIANCE, topics.WHEELS, topics.TF)
+}
 _OUR_TYPES = {topic.type for topic in topics.ALL}
 
 

@@ -8,12 +8,19 @@ from typing import Any, TypeVar
 from isac_imu_fusion.core.channel import ChannelFrames
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import Estimates
-from isac_imu_fusion.core.records import Frames, GnssVelocities, ImuSamples, MagneticSamples
+from isac_imu_fusion.core.records import (
+    BodyVelocities,
+    Frames,
+    GnssVelocities,
+    ImuSamples,
+    MagneticSamples,
+)
 from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.io.bags.reader import BagReader
 from isac_imu_fusion.io.messages import sensors as messages
 from isac_imu_fusion.io.messages import topics
 from isac_imu_fusion.io.messages.results import decode_estimates, decode_truth
+from isac_imu_fusion.io.messages.wheels import decode_wheels
 from isac_imu_fusion.io.read_log import ReadLog
 
 _Batch = TypeVar("_Batch", Frames, ChannelFrames)
@@ -79,6 +86,13 @@ def bag_gnss(
 ) -> Iterator[GnssVelocities]:
     """A TwistStamped topic of velocities east and north."""
     return (messages.decode_gnss(*batch) for batch in _batches(bag, name, log, arrival))
+
+
+def bag_wheels(
+    bag: BagReader, name: str, log: ReadLog | None = None, *, arrival: bool = False
+) -> Iterator[BodyVelocities]:
+    """An Odometry topic."""
+    return (decode_wheels(*batch) for batch in _batches(bag, name, log, arrival))
 
 
 def bag_truth(bag: BagReader, name: str, log: ReadLog | None = None) -> Iterator[Truth]:

@@ -11,6 +11,8 @@ GYRO = ("gx", "gy", "gz")
 ACCEL = ("ax", "ay", "az")
 MAGNETIC = ("mx", "my", "mz")
 GNSS = ("east", "north")
+WHEELS = ("forward", "left", "up")
+GNSS_STD, WHEELS_STD = (tuple(f"{axis}_std" for axis in axes) for axes in (GNSS, WHEELS))
 
 REQUIRED_PATHS = ("t", "path_id", "kind", "phase", "aod", "amplitude")
 OPTIONAL_PATHS = (

@@ -14,6 +14,7 @@ from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import NO_TARGET, Estimates, Status
 from isac_imu_fusion.core.records import (
     MAX_PATHS_PER_FRAME,
+    BodyVelocities,
     Frames,
     GnssVelocities,
     MagneticSamples,
@@ -24,13 +25,21 @@ from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.io.csv import columns as names
 from isac_imu_fusion.io.csv.cells import Column
-from isac_imu_fusion.io.csv.columns import GNSS, MAGNETIC
+from isac_imu_fusion.io.csv.columns import GNSS, GNSS_STD, MAGNETIC, WHEELS, WHEELS_STD
 from isac_imu_fusion.io.csv.imu import read_imu
 from isac_imu_fusion.io.csv.order import in_order
 from isac_imu_fusion.io.csv.table import LINE, Table, read_table
 from isac_imu_fusion.io.read_log import ReadLog
 
-__all__ = ["read_estimates", "read_gnss", "read_imu", "read_magnetic", "read_paths", "read_truth"]
+__all__ = [
+    "read_estimates",
+    "read_gnss",
+    "read_imu",
+    "read_magnetic",
+    "read_paths",
+    "read_truth",
+    "read_wheels",
+]
 
 _TIME = Column("t", "time", "s")
 _NO_ID = -(2**63)  # which the stream takes for invalid
@@ -99,8 +108,16 @@ def read_magnetic(path: Path | str, log: ReadLog | None = None) -> Iterator[Magn
 
 def read_gnss(path: Path | str, log: ReadLog | None = None) -> Iterator[GnssVelocities]:
     """A gnss.csv."""
-    for table in read_table(path, [_TIME, *_floats(GNSS, "m/s")], log):
-        yield GnssVelocities(table["t"], _stack(table, GNSS))
+    for table in read_table(path, [_TIME, *_floats(GNSS, "m/s", GNSS_STD)], log):
+        yield GnssVelocities(table["t"], _stack(table, GNSS), _stack(table, GNSS_STD))
+
+
+def read_wheels(path: Path | str, log: ReadLog | None = None) -> Iterator[BodyVelocities]:
+    """A wheels.csv. Only `t` and `forward` are required."""
+    for table in read_table(
+        path, [_TIME, *_floats(WHEELS[:1], "m/s", WHEELS[1:] + WHEELS_STD)], log
+    ):
+        yield BodyVelocities(table["t"], _stack(table, WHEELS), _stack(table, WHEELS_STD))
 
 
 def read_estimates(path: Path | str, log: ReadLog | None = None) -> Iterator[Estimates]:
@@ -203,9 +220,10 @@ def _by_frame(path: Path | str, tables: Iterable[Table]) -> Iterator[tuple[Table
     yield held, np.array([len(held["t"])])
 
 
-def _floats(names: Sequence[str], unit: str) -> list[Column]:
-    return [Column(name, "float", unit) for name in names]
+def _floats(names: Sequence[str], unit: str, optional: Sequence[str] = ()) -> list[Column]:
+    return [Column(name, "float", unit, required=name in names) for name in (*names, *optional)]
 
 
 def _stack(table: Table, names: Sequence[str]) -> Floats:
-    return np.column_stack([table[name] for name in names])
+    absent = np.full(len(table["t"]), np.nan)
+    return np.column_stack([table.get(name, absent) for name in names])

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.estimates import NO_TARGET, Estimates, Status
 from isac_imu_fusion.core.records import (
+    BodyVelocities,
     Frames,
     GnssVelocities,
     ImuSamples,
@@ -22,7 +23,7 @@ from isac_imu_fusion.core.records import (
 )
 from isac_imu_fusion.core.truth import Truth
 from isac_imu_fusion.io.csv import columns as names
-from isac_imu_fusion.io.csv.columns import ACCEL, GNSS, GYRO, MAGNETIC, OPTIONAL_PATHS
+from isac_imu_fusion.io.csv.columns import ACCEL, GYRO, MAGNETIC, OPTIONAL_PATHS
 from isac_imu_fusion.io.csv.formatting import Cells, exact, fixed, integers, rows, times, words
 from isac_imu_fusion.io.output import atomic_output
 from isac_imu_fusion.io.path_classes import PathClasses
@@ -113,6 +114,10 @@ def _axes(samples: Series, names: Sequence[str], *values: Floats) -> _Columns:
     return {"t": times(samples.stamp_ns), **dict(zip(names, map(exact, axes), strict=True))}
 
 
+def _velocities(header: Sequence[str]) -> tuple[Callable[[Any], _Columns], Sequence[str]]:
+    return lambda readings: _axes(readings, header, readings.velocity, readings.std), header
+
+
 def _result(values: NDArray[Any]) -> Cells:
     return fixed(values) if values.dtype.kind == "f" else integers(values)
 
@@ -162,7 +167,8 @@ _FORMATS: dict[type, tuple[Callable[[Any], _Columns], Sequence[str]]] = {
     Frames: (_paths, (*names.REQUIRED_PATHS[1:], *OPTIONAL_PATHS)),
     ImuSamples: (lambda imu: _axes(imu, GYRO + ACCEL, imu.gyro, imu.accel), GYRO + ACCEL),
     MagneticSamples: (lambda samples: _axes(samples, MAGNETIC, samples.field), MAGNETIC),
-    GnssVelocities: (lambda samples: _axes(samples, GNSS, samples.velocity), GNSS),
+    GnssVelocities: _velocities(names.GNSS + names.GNSS_STD),
+    BodyVelocities: _velocities(names.WHEELS + names.WHEELS_STD),
     Estimates: (_estimates, names.ESTIMATES),
     Truth: (_truth, list(names.TRUTH_PLANE)),
     PathClasses: (_classes, ("path_id", "kind")),

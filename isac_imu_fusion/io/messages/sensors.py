@@ -174,7 +174,9 @@ def decode_imu(messages: Sequence[Any], arrival_ns: ArrayLike | None = None) -> 
         p, q = message.angular_velocity_covariance, message.linear_acceleration_covariance
         rows.append((w.x, w.y, w.z, a.x, a.y, a.z, p[0], p[4], p[8], q[0], q[4], q[8]))
     table = np.array(rows, np.float64).reshape(-1, 4, 3)
-    return ImuSamples(_stamps(messages, arrival_ns), *np.ascontiguousarray(table.swapaxes(0, 1)))
+    return ImuSamples(
+        decode_stamps(messages, arrival_ns), *np.ascontiguousarray(table.swapaxes(0, 1))
+    )
 
 
 def encode_imu(samples: ImuSamples, frame_id: str) -> list[Fields]:
@@ -202,8 +204,8 @@ def decode_magnetic(
     messages: Sequence[Any], arrival_ns: ArrayLike | None = None
 ) -> MagneticSamples:
     """MagneticField messages."""
-    field = _vectors([message.magnetic_field for message in messages])
-    return MagneticSamples(_stamps(messages, arrival_ns), field)
+    field = decode_vectors([message.magnetic_field for message in messages])
+    return MagneticSamples(decode_stamps(messages, arrival_ns), field)
 
 
 def encode_magnetic(samples: MagneticSamples, frame_id: str) -> list[Fields]:
@@ -216,8 +218,8 @@ def encode_magnetic(samples: MagneticSamples, frame_id: str) -> list[Fields]:
 
 def decode_gnss(messages: Sequence[Any], arrival_ns: ArrayLike | None = None) -> GnssVelocities:
     """TwistStamped messages whose linear part is east, north and up."""
-    velocity = _vectors([message.twist.linear for message in messages])
-    return GnssVelocities(_stamps(messages, arrival_ns), velocity[:, :2])
+    velocity = decode_vectors([message.twist.linear for message in messages])
+    return GnssVelocities(decode_stamps(messages, arrival_ns), velocity[:, :2])
 
 
 def encode_gnss(samples: GnssVelocities, frame_id: str) -> list[Fields]:
@@ -310,11 +312,13 @@ def _require_length(name: str, length: int, expected: int, because: str) -> None
         raise InputError(f"ragged arrays: {name} has {length} elements, but {because} {expected}")
 
 
-def _stamps(messages: Sequence[Any], arrival_ns: ArrayLike | None) -> Ints:
+def decode_stamps(messages: Sequence[Any], arrival_ns: ArrayLike | None) -> Ints:
+    """The headers' stamps or, if given, the times of arrival."""
     if arrival_ns is None:
         arrival_ns = [header_ns(message) for message in messages]
     return np.asarray(arrival_ns, np.int64)
 
 
-def _vectors(vectors: list[Any]) -> Floats:
+def decode_vectors(vectors: list[Any]) -> Floats:
+    """Vector3 messages as [message, 3]."""
     return np.array([(v.x, v.y, v.z) for v in vectors], np.float64).reshape(-1, 3)

@@ -22,6 +22,7 @@ CHANNEL = Topic("channel", "isac_imu_fusion/msg/ChannelFrames")
 IMU = Topic("imu/data", "sensor_msgs/msg/Imu")
 MAGNETIC = Topic("imu/mag", "sensor_msgs/msg/MagneticField")
 GNSS = Topic("gnss/velocity", "geometry_msgs/msg/TwistStamped")
+WHEELS = Topic("wheel/odometry", "nav_msgs/msg/Odometry")
 TRUTH = Topic("truth", "isac_imu_fusion/msg/GroundTruth")
 TRUTH_TWIST = Topic("truth/twist", "geometry_msgs/msg/TwistStamped")
 DOPPLER = Topic("doppler", "isac_imu_fusion/msg/DopplerEstimate")
@@ -50,8 +51,8 @@ CHANNEL_V2 = Topic(CHANNEL.name + V2_SUFFIX, "isac_imu_fusion/msg/ChannelFrames2
 TRUTH_V2 = Topic(TRUTH.name + V2_SUFFIX, "isac_imu_fusion/msg/GroundTruth2")
 SUCCESSOR = {PATHS: PATHS_V2, CHANNEL: CHANNEL_V2, TRUTH: TRUTH_V2}
 
-FUSED = (PATHS, IMU, MAGNETIC, GNSS)  # the measurements that the fusion node reads
-INPUTS = (PATHS, CHANNEL, IMU, MAGNETIC, GNSS, TF_STATIC)
+FUSED = (PATHS, IMU, MAGNETIC, GNSS, WHEELS)  # the measurements that the fusion node reads
+INPUTS = (PATHS, CHANNEL, IMU, MAGNETIC, GNSS, WHEELS, TF_STATIC)
 SCENE_OUTPUTS = (TARGETS, TX_POSE, REFLECTORS, CALIBRATION)
 OUTPUTS = (
     *(DOPPLER, MOTION, TWIST, TWIST_WITH_COVARIANCE, ODOMETRY, DIAGNOSTICS),
