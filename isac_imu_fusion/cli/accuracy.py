@@ -13,26 +13,37 @@ from tqdm import tqdm
 
 from isac_imu_fusion.cli.trial_options import add_trial_options, changes_from, chosen, methods_from
 from isac_imu_fusion.evaluation.metrics import Score, Summary, summarise
-from isac_imu_fusion.evaluation.runs import Trial
+from isac_imu_fusion.evaluation.outings import (
+    OUTING_COUNT,
+    OUTINGS,
+    outing_scenario,
+    summarise_outings,
+)
+from isac_imu_fusion.evaluation.runs import METHODS, Trial
 from isac_imu_fusion.evaluation.scenes import ROWS
 from isac_imu_fusion.evaluation.workers import score_trials
 from isac_imu_fusion.report.tables import (
     DETAIL_COLUMNS,
     MAP_COLUMNS,
+    OUTING_COLUMNS,
     detail_cells,
     figure,
     map_cells,
     markdown,
     median_cell,
+    outing_cells,
 )
 
 _Results = dict[str, dict[str, Summary]]  # by row, then by method
+_Scores = dict[str, dict[str, list[Score]]]  # likewise
+_ALL_OUTINGS = "outings"
+_NAMES = (*ROWS, *OUTINGS, _ALL_OUTINGS)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     parser.add_argument(
-        "rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}; default: all"
+        "rows", nargs="*", metavar="ROW", help=f"of {', '.join(_NAMES)}; default: all"
     )
     add_trial_options(parser, ("geometric", "reference"))
     parser.add_argument(
@@ -53,13 +64,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Run the rows and print the table."""
     methods = methods_from(args)
-    rows = chosen(args.rows, ROWS, "a row")
+    names = (each for name in args.rows for each in (OUTINGS if name == _ALL_OUTINGS else [name]))
+    rows = chosen(list(names), _NAMES, "a row")
     if not rows:
         rows = tuple(name for name, row in ROWS.items() if row.available(args.data))
+        rows += tuple(OUTINGS)
         if skipped := [name for name in ROWS if name not in rows]:
             print(f"left out, as --data has no log for them: {', '.join(skipped)}", file=sys.stderr)
-    results = _measure(rows, methods, args)
-    print(_detail_table(results) if args.details else _tables(results, methods), end="")
+    scores = _measure(rows, methods, args)
+    results = {
+        name: {method: summarise(items) for method, items in by_method.items()}
+        for name, by_method in scores.items()
+        if name in ROWS
+    }
+    tables = []
+    if results:
+        tables.append(_detail_table(results) if args.details else _tables(results, methods))
+    if outings := {name: by_method for name, by_method in scores.items() if name in OUTINGS}:
+        tables.append(_outing_table(outings))
+    print("\n".join(tables), end="")
     for name, summaries in results.items():
         if (
             ROWS[name].bound
@@ -75,11 +98,18 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _measure(rows: tuple[str, ...], methods: tuple[str, ...], args: argparse.Namespace) -> _Results:
+def _measure(rows: tuple[str, ...], methods: tuple[str, ...], args: argparse.Namespace) -> _Scores:
     scene, overrides = changes_from(args)
     planned = []
     # The long runs are last in the table, and are started first so that no core waits for them.
     for name in reversed(rows):
+        if name in OUTINGS:
+            # The paper's estimators need a start and a level vehicle, so they run only if alone.
+            ours = tuple(each for each in methods if METHODS[each].estimator == "geometric")
+            for seed in range(args.seed, args.seed + (args.scenes or OUTING_COUNT)):
+                scenario = outing_scenario(name, seed).updated(scene)
+                planned.append((name, Trial(scenario, ours or methods, overrides)))
+            continue
         row = ROWS[name]
         bound = row.bound and "geometric" in methods and not args.no_bound
         for seed in range(args.seed, args.seed + (args.scenes or row.scenes)):
@@ -90,14 +120,20 @@ def _measure(rows: tuple[str, ...], methods: tuple[str, ...], args: argparse.Nam
         score_trials([trial for _, trial in planned], args.workers, args.scheduler)
     ) as run:
         finished = dict(tqdm(run, total=len(planned), unit="scene", disable=None, leave=False))
-    scores: dict[str, dict[str, list[Score]]] = {name: defaultdict(list) for name in rows}
+    scores: _Scores = {name: defaultdict(list) for name in rows}
     for index, (name, _) in enumerate(planned):
         for method, score in finished[index].items():
             scores[name][method].append(score)
-    return {
-        name: {method: summarise(items) for method, items in by_method.items()}
+    return scores
+
+
+def _outing_table(scores: _Scores) -> str:
+    lines = [
+        [name.replace("_", ", "), f"`{method}`", *outing_cells(summarise_outings(items))]
         for name, by_method in scores.items()
-    }
+        for method, items in by_method.items()
+    ]
+    return markdown(["Outings", "Estimator", *OUTING_COLUMNS], lines)
 
 
 def _tables(results: _Results, methods: tuple[str, ...]) -> str:

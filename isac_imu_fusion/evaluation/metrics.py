@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from isac_imu_fusion.core.angles import wrap
-from isac_imu_fusion.core.arrays import Floats, Ints
+from isac_imu_fusion.core.arrays import Bools, Floats, Ints
 from isac_imu_fusion.core.errors import InputError
 from isac_imu_fusion.core.estimates import Estimates
 from isac_imu_fusion.core.scene_estimate import Calibration
@@ -52,6 +52,9 @@ class Score:
     worst_stretch: float = 0.0
     range_covered: int = 0
     calibration: list[float] = field(default_factory=list)  # see `calibration_errors`
+    wrong: int = 0  # estimates beyond 4 standard deviations
+    false_targets: float = 0.0  # Dopplers of paths that have never been targets, for each frame
+    warned: bool = False
 
 
 @dataclass(frozen=True)
@@ -90,8 +93,16 @@ class Summary:
 class Scorer:
     """Compares a run's estimates with its truth as both arrive, each in order of time."""
 
-    def __init__(self, bound: Floats | None = None, duration: float = math.inf) -> None:
-        """`bound` is a least standard deviation in Hz for each frame of a one-target run."""
+    def __init__(
+        self, bound: Floats | None = None, duration: float = math.inf, acquisition: float = 0.0
+    ) -> None:
+        """`bound` is a least standard deviation in Hz for each frame of a one-target run.
+
+        A target's Doppler is scored from `acquisition` seconds after it has appeared.
+        """
+        self._acquisition_ns = to_ns(acquisition)
+        self._appeared_ns: dict[int, int] = {}  # by target
+        self._false_rows = 0
         self._score = Score()
         self._bound = bound
         self._truth: list[Truth] = []
@@ -115,6 +126,7 @@ class Scorer:
         """The score, with the frames that got no estimate counted as infinite errors."""
         while self._truth:
             self._score_stretch()
+        self._score.false_targets = self._false_rows / max(self._frames_scored, 1)
         if calibration is not None and self._last is not None:
             self._score.calibration = calibration_errors(calibration, self._last)
         return self._score
@@ -135,9 +147,10 @@ class Scorer:
         doppler, std, speed, heading = align(estimates[:rows], truth)
         self._score_map(estimates[:rows], truth)
 
-        score, error = self._score, np.abs(doppler - truth.doppler)
+        score, scored = self._score, self._acquired(truth)
+        error = np.where(scored, np.abs(doppler - truth.doppler), np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
-            relative = error / np.abs(truth.doppler)
+            relative = (error / np.abs(truth.doppler))[scored]
         errors = (relative, np.abs(speed - truth.speed), np.abs(wrap(heading - truth.heading)))
         histogram = np.array([_histogram(values) for values in errors])
         score.histogram[[_DOPPLER, _SPEED, _HEADING]] += histogram
@@ -146,6 +159,9 @@ class Scorer:
             score.worst_stretch = max(score.worst_stretch, float(_median(histogram[_DOPPLER])))
         score.estimated += int(np.isfinite(error).sum())
         score.covered += int((error <= 1.96 * std).sum())
+        score.wrong += int((error > 4.0 * std).sum())
+        claimed = estimates.target_id[:rows][np.isfinite(estimates.doppler[:rows])]
+        self._false_rows += int(np.isin(claimed, list(self._appeared_ns), invert=True).sum())
         settled = np.isfinite(error) & (truth.stamp_ns >= self._first_ns + SETTLING_NS)[:, None]
         score.settled += int(settled.sum())
         score.squared_error += float(np.square(error[settled]).sum())
@@ -158,6 +174,14 @@ class Scorer:
             score.squared_bound += float(np.square(bound).sum())
             score.squared_ratio += float(np.square(error[settled] / bound).sum())
         self._frames_scored += len(truth)
+
+    def _acquired(self, truth: Truth) -> Bools:
+        """[frame, target]: whether the target has been there for long enough to be scored."""
+        ids, first, index = np.unique(truth.target_id, return_index=True, return_inverse=True)
+        stamps = np.broadcast_to(truth.stamp_ns[:, None], truth.target_id.shape)
+        firsts = zip(ids.tolist(), stamps.flat[first].tolist(), strict=True)
+        appeared = np.array([self._appeared_ns.setdefault(*pair) for pair in firsts], np.int64)
+        return np.asarray(stamps - appeared[index].reshape(stamps.shape) >= self._acquisition_ns)
 
     def _score_map(self, estimates: Estimates, truth: Truth) -> None:
         first = truth.stamp_ns.searchsorted(self._first_ns + self._map_settling_ns)

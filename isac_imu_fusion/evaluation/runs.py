@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from isac_imu_fusion.core.arrays import Floats
@@ -21,6 +21,7 @@ from isac_imu_fusion.simulation.scenario import Scenario
 from isac_imu_fusion.simulation.simulator import Simulator
 
 START_NS = 10 * NS_PER_S  # of the first frame, so that no stamp is zero or negative
+_ACQUISITION = 0.5  # s after a target of an outing appears, which are not scored
 _PHASES = {"radio": "phases", "sounding_period": 0.0}
 
 
@@ -57,11 +58,15 @@ def score_trial(trial: Trial) -> dict[str, Score]:
     """Each method's score. Memory does not grow with the duration, unless a bound is asked for."""
     bound = _bound(trial.scenario) if trial.bound else None
     run = TrialRun(trial)
-    scorers = {name: Scorer(bound, run.duration) for name in trial.methods}
+    acquisition = _ACQUISITION if trial.scenario.outing else 0.0
+    scorers = {name: Scorer(bound, run.duration, acquisition) for name in trial.methods}
     for truth, estimates in run.follow():
         for name, scorer in scorers.items():
             scorer.add(truth, estimates[name])
-    return {name: scorer.finish(run.calibration(name)) for name, scorer in scorers.items()}
+    return {
+        name: replace(scorer.finish(run.calibration(name)), warned=run.warned(name))
+        for name, scorer in scorers.items()
+    }
 
 
 def follow_trial(trial: Trial) -> Iterator[tuple[Truth | None, dict[str, Estimates]]]:
@@ -103,6 +108,10 @@ class TrialRun:
                 stream.add_frames(chunk.frames)
             yield chunk.truth, {name: stream.poll(patient=True) for name, stream in streams.items()}
         yield None, {name: stream.finish() for name, stream in streams.items()}
+
+    def warned(self, method: str) -> bool:
+        """Whether a method's stream has a warning, as `fuse` prints at its end."""
+        return bool(self._streams[method].health().warnings)
 
     def calibration(self, method: str) -> Calibration | None:
         """What a method has learnt so far, if it learns any."""

@@ -213,12 +213,11 @@ class EstimatorLog(_Log):
                 **self._band("heading", 0.0, np.degrees(heading_std)),
             }
             self.motion_errors.add(time, motion_errors)
-            for target in range(min(error.shape[1], MAX_TARGETS)):
-                columns = {
-                    "doppler": error[:, target],
-                    **self._band("doppler", 0.0, std[:, target]),
-                }
-                self.target_errors[int(truth.target_id[0, target])].add(time, columns)
+            for number in np.unique(truth.target_id).tolist():
+                if number in self.target_errors or len(self.target_errors) < MAX_TARGETS:
+                    rows = np.nonzero(truth.target_id == number)
+                    columns = {"doppler": error[rows], **self._band("doppler", 0.0, std[rows])}
+                    self.target_errors[number].add(time[rows[0]], columns)
 
 
 def _motion(rows: Truth | Estimates) -> dict[str, Floats]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from isac_imu_fusion.evaluation.metrics import Summary
+from isac_imu_fusion.evaluation.outings import OutingSummary
 
 DETAIL_COLUMNS = (
     "Median error, %",
@@ -24,6 +25,18 @@ MAP_COLUMNS = (
     "Boresight, deg",
     "Lever arm, m",
     "Time offset, ms (worst)",
+)
+OUTING_COLUMNS = (
+    "Count",
+    "Median error, %",
+    "Worst, %",
+    "Coverage",
+    "Found",
+    "Beyond 4 sigma",
+    "False targets a frame",
+    "Astray",
+    "Warned",
+    "Astray, not warned",
 )
 
 
@@ -69,6 +82,17 @@ def map_cells(summary: Summary) -> list[str]:
         figure(math.degrees(summary.boresight_error)),
         figure(summary.lever_arm_error),
         f"{typical} ({worst})" if typical else "",
+    ]
+
+
+def outing_cells(summary: OutingSummary) -> list[str]:
+    """The cells under OUTING_COLUMNS."""
+    shares = summary.coverage, summary.found, summary.wrong, summary.false_targets
+    return [
+        str(summary.outings),
+        *(figure(100.0 * error) for error in (summary.error, summary.worst_error)),
+        *(f"{share:.3f}" for share in shares),
+        *map(str, (summary.astray, summary.warned, summary.astray_unwarned)),
     ]
 
 

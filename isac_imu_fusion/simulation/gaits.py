@@ -16,6 +16,11 @@ from isac_imu_fusion.simulation.scenario import Scenario
 
 _WOBBLE_RATES = TAU * np.array([0.9, 1.3])  # rad/s, of roll and pitch
 
+_HILL_LENGTH, _STEEPEST_ROAD = 180.0, 0.035  # m from crest to crest, and rad
+_BUMP_LENGTHS = np.array([6.5, 5.5])  # m of road, in which the body heaves and nods once
+_HEAVE, _NOD = 0.005, 0.003  # m and rad
+_DIVE, _LEAN = 0.004, 0.008  # rad for each m/s^2 along the course and across it
+
 _STEP_RATE = TAU * 1.8  # rad/s
 _STEP_SPEEDS = np.array([0.15, 0.1, 0.25])  # m/s forward, sideways and up
 _SLOWEST_WALK = 0.3  # m/s; the steps fade out below this
@@ -41,6 +46,25 @@ class Vehicle:
         rpy = np.zeros((len(times), 3))
         rpy[:, 2] = course.yaw
         return np.zeros((len(times), 3)), rpy
+
+
+class Car:
+    """It follows a hilly, uneven road on springs: it dives as it brakes and leans out of a turn."""
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self._hill_phase = random.uniform(0.0, TAU)
+        self._bump_phases = random.uniform(0.0, TAU, 2)
+
+    def pose(self, times: Floats, course: Motion) -> tuple[Floats, Floats]:
+        distance = np.broadcast_to(course.distance, times.shape)
+        hill = TAU * distance / _HILL_LENGTH + self._hill_phase
+        heave, nod = np.sin(TAU * distance[:, None] / _BUMP_LENGTHS + self._bump_phases).T
+        offset = np.zeros((len(times), 3))
+        offset[:, 2] = _STEEPEST_ROAD * _HILL_LENGTH / TAU * np.sin(hill) + _HEAVE * heave
+        # A positive pitch lowers the nose, and a positive roll lifts the left side.
+        pitch = _NOD * nod - np.arctan(_STEEPEST_ROAD * np.cos(hill)) - _DIVE * course.acceleration
+        roll = _LEAN * course.forward * course.yaw_rate
+        return offset, np.stack((roll, pitch, course.yaw), axis=1)
 
 
 class Hand:
@@ -98,7 +122,7 @@ class Wobbling:
 def draw_gait(scenario: Scenario) -> Gait:
     """The scenario's gait. A recorded trajectory has all of its motion already."""
     random = random_stream(scenario.seed, "gait")
-    gait: Gait = Vehicle()
+    gait: Gait = Car(random) if scenario.outing else Vehicle()
     if scenario.tx_motion != "vehicle" and not scenario.recording:
         gait = Hand(random) if scenario.tx_motion == "hand" else Drone(random)
     return Wobbling(gait, scenario.tx_wobble, random) if scenario.tx_wobble else gait

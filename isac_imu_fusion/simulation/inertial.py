@@ -25,6 +25,7 @@ _PLANAR_AXES = [2, 3]  # gz and ax
 # Of imu_errors=realistic, over the noise per sample. A phone's gyro gets 0.005 and 1e-4.
 _TURN_ON_BIAS = 0.5  # its standard deviation
 _BIAS_WALK = 0.01  # in one second
+_LOW_PASS_NODES = 8
 _FIELD_NORTH, _FIELD_DOWN = 22e-6, 42e-6  # T, as at middle latitudes
 
 
@@ -52,6 +53,8 @@ class SimulatedImu:
         self._tx.follow(np.linspace(0.0, -BOOT_NS / NS_PER_S, 100))  # back to the first sample
         self._period_ns = to_ns(1.0 / scenario.imu_rate)
         self._mount = matrix_from_rpy(scenario.imu_mount_rpy)
+        errors = random_stream(scenario.seed, "imu scale").normal(size=(2, 3, 3))
+        self._gyro_gain, self._accel_gain = np.eye(3) + scenario.imu_scale_std * errors
         self._noise = random_stream(scenario.seed, "imu noise")
         self._walk = random_stream(scenario.seed, "imu bias")
         self._bias_ns: Ints = np.empty(0, np.int64)
@@ -78,9 +81,11 @@ class SimulatedImu:
         self._bias_ns = elapsed_ns
         self._bias = np.cumsum(np.concatenate((self._bias[-1:], steps)), axis=0)
 
-        body = self._ideal(elapsed_ns / NS_PER_S - self._scenario.imu_delay) + self._bias[1:]
+        body = self._low_passed(elapsed_ns / NS_PER_S - self._scenario.imu_delay)
+        body = np.hstack((body[:, :3] @ self._gyro_gain, body[:, 3:] @ self._accel_gain))
+        body += self._bias[1:]
         body += self._noise.standard_normal(shape) * sigma / stretch
-        variance = np.tile((sigma / stretch) ** 2, (len(body), 1))
+        variance = np.tile((sigma / stretch) ** 2 * self._scenario.imu_noise_stated, (len(body), 1))
         gyro, accel = body[:, :3] @ self._mount, body[:, 3:] @ self._mount
         return ImuSamples(
             self._start_ns + elapsed_ns, gyro, accel, variance[:, :3], variance[:, 3:]
@@ -89,6 +94,14 @@ class SimulatedImu:
     def biases(self, elapsed_ns: Ints) -> Floats:
         """The [time, 6] gyro and accelerometer biases, within the latest samples' span."""
         return self._bias[np.searchsorted(self._bias_ns, elapsed_ns, "right")]
+
+    def _low_passed(self, times: Floats) -> Floats:
+        """Two equal poles: y(t) = integral of s exp(-s) x(t - s T) ds, by Gauss-Laguerre."""
+        if not (constant := 0.5 * self._scenario.imu_filter_delay):
+            return self._ideal(times)
+        nodes, weights = np.polynomial.laguerre.laggauss(_LOW_PASS_NODES)
+        past = self._ideal((times[:, None] - constant * nodes).ravel())
+        return np.asarray((weights * nodes) @ past.reshape(len(times), len(nodes), 6))
 
     def _ideal(self, times: Floats) -> Floats:
         motion = self._tx.follow(times)

@@ -55,10 +55,15 @@ def draw_layout(scenario: Scenario, duration: float, recorded: Track | None = No
     rx, starts = survey.draw_rx_and_targets()
     places = survey.draw_places(rx)
     images = mirror_images(scenario, rx, survey.occupied(rx, starts, places))
+    return Layout(tx, gait, rx, starts, targets, places, images, draw_amplitudes(scenario))
+
+
+def draw_amplitudes(scenario: Scenario) -> Floats:
+    """Of the LoS, the targets and the scatterers."""
     amplitudes = random_stream(scenario.seed, "amplitudes").uniform(
         scenario.amplitude_min, scenario.amplitude_max, scenario.targets + scenario.scatterers
     )
-    return Layout(tx, gait, rx, starts, targets, places, images, np.append(1.0, amplitudes))
+    return np.append(1.0, amplitudes)
 
 
 def _sway(random: np.random.Generator, amplitude: float, *, of_rate: bool = False) -> Sway:
@@ -69,7 +74,8 @@ def _sway(random: np.random.Generator, amplitude: float, *, of_rate: bool = Fals
     return Sway(amplitude, rate, phase)
 
 
-def _sway_at(random: np.random.Generator, amplitude: float, frequency: float) -> Sway:
+def sway_at(random: np.random.Generator, amplitude: float, frequency: float) -> Sway:
+    """A sinusoid of this frequency in Hz, with a random phase."""
     return Sway(amplitude, TAU * frequency, random.uniform(0.0, TAU))
 
 
@@ -104,8 +110,8 @@ def _target_course(scenario: Scenario, index: int) -> Course:
     if scenario.manoeuvre:
         course.speed_sway, course.yaw_sway = _sway(random, 1.0), _sway(random, 0.5)
     elif scenario.sway:
-        course.speed_sway = _sway_at(random, 0.2 * scenario.target_speed, 0.5)
-        course.yaw_sway = _sway_at(random, 0.5, 0.3)
+        course.speed_sway = sway_at(random, 0.2 * scenario.target_speed, 0.5)
+        course.yaw_sway = sway_at(random, 0.5, 0.3)
     return course
 
 

@@ -33,19 +33,20 @@ def matching_settings(
         "platform": "vehicle" if scenario.tx_motion == "vehicle" else "free",
         "radio": _radio(scenario),
         "aiding": _aiding(scenario),
-        "imu": {
+        "imu": {"mount_rpy": scenario.imu_mount_rpy},
+    }
+    if scenario.imu_noise_stated:
+        values["imu"] |= {
             "gyro_noise_density": imu_densities[0],
             "accel_noise_density": imu_densities[1],
             "gyro_bias_walk": gyro_walk,
             "accel_bias_walk": 10.0 * gyro_walk,
-            "mount_rpy": scenario.imu_mount_rpy,
-        },
-    }
+        }
     if not scenario.recording:  # a recorded IMU is a real one, which the default describes
-        values["imu"]["scale_std"] = 0.0
-    if with_initial:
+        values["imu"]["scale_std"] = scenario.imu_scale_std
+    if scenario.start_fix and with_initial:
         values["initial"] = _boot_fix(scenario, world)
-    else:
+    elif scenario.start_fix:
         values["boot"] = {"rx_bearing": scenario.rx_bearing}
     return Settings().updated(values)
 
@@ -60,8 +61,9 @@ def _radio(scenario: Scenario) -> dict[str, Any]:
         values["elevation_std"] = with_rounding(scenario.elevation_sigma)
     if scenario.delay_std and scenario.radio == "phases":
         values["delay_std"] = scenario.delay_std
-    if scenario.radio == "phases":  # the front end's paths are clusters, so the default stands
-        values["aod_bias_std"] = 0.0
+    # The front end's paths are clusters, whose angles are never better than the default says.
+    least = 0.0 if scenario.radio == "phases" else Settings().radio.aod_bias_std
+    values["aod_bias_std"] = max(math.hypot(scenario.array_error, scenario.path_angle_error), least)
     return values
 
 

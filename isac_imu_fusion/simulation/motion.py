@@ -26,6 +26,7 @@ class Motion:
     yaw_rate: Floats
     forward: Floats  # m/s, negative in reverse
     acceleration: Floats  # the rate of `forward`
+    distance: Floats | float = 0.0  # m along a drawn course
 
     @property
     def velocity(self) -> Complexes:
@@ -110,7 +111,8 @@ class Course:
         position = self._position + np.cumsum(steps * mean_velocity)
         if len(times):
             self._time, self._position = times[-1], position[-1]
-        return Motion(position, yaw[2::2], yaw_rate[2::2], forward[2::2], acceleration[2::2])
+        at_times = (row[2::2] for row in (yaw, yaw_rate, forward, acceleration, distance))
+        return Motion(position, *at_times)
 
     def _progress(self, times: Floats) -> Floats:
         """Rows of distance covered, forward velocity and acceleration."""

@@ -9,6 +9,7 @@ from isac_imu_fusion.core.arrays import Bools, Bytes, Floats, Ints
 from isac_imu_fusion.core.attitudes import orientations
 from isac_imu_fusion.core.records import Frames, PathKind
 from isac_imu_fusion.core.units import NS_PER_S, SPEED_OF_LIGHT, to_ns
+from isac_imu_fusion.simulation.array_errors import AngleError
 from isac_imu_fusion.simulation.noise import GaussMarkov, random_stream
 from isac_imu_fusion.simulation.propagation import Propagation
 from isac_imu_fusion.simulation.rays import Rays
@@ -45,6 +46,7 @@ class PathRadio:
             GaussMarkov(random_stream(seed, angle), len(kinds), scenario.aod_correlation_time)
             for angle in ("aod", "elevation")
         )
+        self._errors = AngleError(scenario, "aod"), AngleError(scenario, "elevation")
         self._phase_noise = random_stream(seed, "phase noise")
         self._delay_noise = random_stream(seed, "delay noise")
         self._clock = random_stream(seed, "clock")
@@ -59,10 +61,12 @@ class PathRadio:
         listed, column = paths.listed, paths.column[paths.listed]
         due = paths.reported[:, listed] & self._reports.due(elapsed_ns)[:, None]
         angles = np.full((2, *paths.reported.shape), np.nan)
-        for values, measured in zip(
-            angles, (self._measured_aod, self._measured_elevation), strict=True
+        seen, ids = direction[:, listed], paths.path_id[:, listed]
+        for values, measured, error in zip(
+            angles, (self._measured_aod, self._measured_elevation), self._errors, strict=True
         ):
-            values[:, listed] = np.where(due, measured(times, direction[:, listed], column), np.nan)
+            reports = measured(times, seen, column, error.at(seen, ids))
+            values[:, listed] = np.where(due, reports, np.nan)
         rays = Rays(
             self._start_ns + elapsed_ns,
             tx_leg=paths.tx_leg,
@@ -79,18 +83,22 @@ class PathRadio:
         )
         return rays, self._frames(rays, paths)
 
-    def _measured_aod(self, times: Floats, direction: Floats, column: Ints) -> Floats:
-        azimuth = np.arctan2(direction[..., 1], direction[..., 0])
+    def _measured_aod(
+        self, times: Floats, direction: Floats, column: Ints, error: Floats
+    ) -> Floats:
+        azimuth = np.arctan2(direction[..., 1], direction[..., 0]) + error
         noise = self._scenario.aod_std * self._aod.sample(times, column)
         if self._scenario.aod_reference == "los":
             azimuth = azimuth - azimuth[:, :1]
             noise[:, 0] = 0.0  # the LoS is its own reference
         return wrap(self._rounded(wrap(azimuth + noise)))
 
-    def _measured_elevation(self, times: Floats, direction: Floats, column: Ints) -> Floats | float:
+    def _measured_elevation(
+        self, times: Floats, direction: Floats, column: Ints, error: Floats
+    ) -> Floats | float:
         if not self._scenario.elevations:
             return np.nan
-        elevation = np.arcsin(np.clip(direction[..., 2], -1.0, 1.0))
+        elevation = np.arcsin(np.clip(direction[..., 2], -1.0, 1.0)) + error
         elevation += self._scenario.elevation_sigma * self._elevation.sample(times, column)
         return np.clip(self._rounded(elevation), -np.pi / 2, np.pi / 2)
 

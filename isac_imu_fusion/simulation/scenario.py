@@ -20,6 +20,7 @@ from isac_imu_fusion.simulation.options import (
     RunOptions,
     VisibilityOptions,
 )
+from isac_imu_fusion.simulation.outing_options import DeviceOptions, OutingOptions
 from isac_imu_fusion.simulation.spatial_options import (
     CalibrationOptions,
     GaitOptions,
@@ -36,12 +37,23 @@ RUN_TIME_OPTIONS = ("visibility", "imu_grade")
 
 _FOLDER = "config/scenarios"
 _FOLDER_OPTIONS = ("recording", "rays")  # in a scenario file, they count from that file
+_NOT_ON_OUTINGS = (
+    *(
+        f"{who}_{what}"
+        for who in ("tx", "target")
+        for what in ("heading", "course", "pace", "radius")
+    ),
+    *("pace_period", "manoeuvre", "sway", "max_doppler", "min_path_separation", "scatterer_return"),
+    *("recording", "rays", "walls", "ground", "gyro_model"),
+)
 _DEEPEST = 8  # levels of nesting; a sound file has two
 
 
 @dataclass(frozen=True)
 class Scenario(
     AidingOptions,
+    DeviceOptions,
+    OutingOptions,
     RayTableOptions,
     SoundingOptions,
     CalibrationOptions,
@@ -90,6 +102,11 @@ class Scenario(
         """What to say of each pair of options that cannot go together, and whether it was given."""
         carried, waveform = self.tx_motion != "vehicle", self.radio == "waveform"
         paper_gyro = self.gyro_model == "paper"
+        foreign = [
+            name
+            for name in _NOT_ON_OUTINGS
+            if repr(getattr(self, name)) != repr(getattr(Scenario, name))
+        ]
         needs_attitude = (
             self.aod_reference == "body" or self.extended_radio or any(self.antenna_xyz)
         )
@@ -113,6 +130,19 @@ class Scenario(
             "link_budget=radar": (
                 self.rays and (any(self.antenna_xyz) or self.link_budget == "radar")
             ),
+            f"an outing has its own route and reflectors, so leave out {', '.join(foreign)}": (
+                self.outing and foreign
+            ),
+            "an outing needs a tx_speed of at least 0.1 m/s": self.outing and self.tx_speed < 0.1,
+            "scatterer_gap must not exceed gap_period": self.scatterer_gap > self.gap_period,
+            "a ray table decides what is seen, so leave out scatterer_gap": self.rays
+            and self.scatterer_gap,
+            "a recorded IMU has its own errors, so leave out imu_scale_std and imu_bandwidth": (
+                self.recording and (self.imu_scale_std or self.imu_filter_delay)
+            ),
+            "array_error and path_angle_error spoil reports, so leave out sounding_period": (
+                self.sounding_period and (self.array_error or self.path_angle_error)
+            ),
             "wheels_rate needs tx_motion=vehicle": self.wheels_rate and carried,
             "sounding_period needs radio=waveform": self.sounding_period and not waveform,
             "choose report_period or beam_period, not both": (
@@ -129,6 +159,13 @@ class Scenario(
     def extended_radio(self) -> bool:
         """Whether the radio gives elevations or soundings, which need the newer messages."""
         return self.elevations or self.sounding_period > 0.0
+
+    @property
+    def imu_filter_delay(self) -> float:
+        """Of two equal poles that halve the power at `imu_bandwidth`, in s."""
+        if math.isnan(self.imu_bandwidth):
+            return 0.0
+        return math.sqrt(math.sqrt(2.0) - 1.0) / (math.pi * self.imu_bandwidth)
 
     @property
     def gyro_sigma(self) -> float:

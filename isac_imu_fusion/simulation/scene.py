@@ -52,14 +52,13 @@ class Scene:
         visible = spells % 2 == 0
         blocked_from, blocked_until = self._scenario.los_blockage
         visible[:, 0] &= (times < blocked_from) | (times >= blocked_until)
+        if gap := self._scenario.scatterer_gap:
+            period = self._scenario.gap_period
+            visible[times % period >= period - gap, first:mirror] = False
 
         points, velocities = np.empty((*shape, 3)), np.empty((len(times), first - 1, 3))
         points[:, 0] = self.rx
-        for index, target in enumerate(self._targets):
-            motion = target.follow(times)
-            points[:, 1 + index] = layout.target_starts[index] + level(motion.position)
-            velocities[:, index] = level(motion.velocity)
-        ids, points[:, first:mirror] = self._identities(spells)
+        ids = self._locate(times, spells, points, velocities)
         points[:, mirror:] = bounce_points(antenna, self.rx, layout.images)
 
         outward = points - antenna[:, None]
@@ -97,15 +96,20 @@ class Scene:
             scatterer_visible=visible[noted, first:],
         )
 
-    def _identities(self, spells: Ints) -> tuple[Ints, Floats]:
-        """Every path's id, and the scatterers' places."""
+    def _locate(self, times: Floats, spells: Ints, points: Floats, velocities: Floats) -> Ints:
+        """Fill in the targets' and scatterers' points and velocities, and give every path's id."""
+        for index, target in enumerate(self._targets):
+            motion = target.follow(times)
+            points[:, 1 + index] = self._layout.target_starts[index] + level(motion.position)
+            velocities[:, index] = level(motion.velocity)
         first, places = self._first_scatterer, self._layout.places
         count, choices, _ = places.shape
         returns = spells[:, first:] // 2
         ids = np.tile(np.arange(spells.shape[1], dtype=np.int64), (len(spells), 1))
         if self._scenario.scatterer_return != "same_id":
             ids[:, first:] += returns.shape[1] * returns
-        return ids, places[np.arange(count), returns[:, :count] % choices]
+        points[:, first : first + count] = places[np.arange(count), returns[:, :count] % choices]
+        return ids
 
     def _fading(self, times: Floats) -> Floats:
         fading = np.ones((len(times), len(self.kinds)))

@@ -22,6 +22,7 @@ from isac_imu_fusion.simulation.inertial import BOOT_NS, SimulatedImu, boot_read
 from isac_imu_fusion.simulation.layout import draw_layout
 from isac_imu_fusion.simulation.matching_settings import matching_settings
 from isac_imu_fusion.simulation.noise import random_stream
+from isac_imu_fusion.simulation.outing import Outing
 from isac_imu_fusion.simulation.path_radio import PathRadio, Schedule
 from isac_imu_fusion.simulation.propagation import World
 from isac_imu_fusion.simulation.ray_table import read_ray_table
@@ -65,6 +66,8 @@ class Simulator:
                 scenario, carrier_frequency=table.carrier_frequency, rx_bearing=bearing
             )
             self._world = TracedScene(scenario, table)
+        elif scenario.outing:
+            self._world = Outing(scenario)
         else:
             self._world = Scene(scenario, draw_layout(scenario, self.duration, track))
         self.scenario = scenario
@@ -153,7 +156,8 @@ class Simulator:
         """Settings that state this run's platform, noise and IMU mounting.
 
         They hold a boot fix with the error that its sensors would leave or, without
-        `with_initial`, the receiver's bearing, from which the fusion makes its own.
+        `with_initial`, the receiver's bearing, from which the fusion makes its own. Without the
+        scenario's `start_fix` they hold neither.
         """
         densities = self._imu.noise_densities()
         return matching_settings(self.scenario, self._world, densities, with_initial=with_initial)

@@ -51,7 +51,9 @@ def true_state(
         accel_biases=biases[:, 3:],
         antenna_xyz=constant(scenario.antenna_xyz),
         boresight_rpy=constant(scenario.boresight_rpy),
-        imu_time_offset=np.full(len(stamp_ns), 0.0 - scenario.imu_delay),
+        imu_time_offset=np.full(
+            len(stamp_ns), 0.0 - scenario.imu_delay - scenario.imu_filter_delay
+        ),
         rx_position=constant(rx[:2]),
         rx_height=np.full(len(stamp_ns), rx[2]),
         los_visible=los_visible,

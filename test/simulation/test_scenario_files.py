@@ -34,7 +34,7 @@ DRAWN = [
     "soundings",
     "uncalibrated",
 ]
-READY = sorted([*DRAWN, "street"])
+READY = sorted([*DRAWN, "outing", "street"])
 
 
 def test_the_ready_scenarios():
