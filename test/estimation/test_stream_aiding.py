@@ -231,7 +231,9 @@ def test_a_long_silence_is_said_while_it_lasts_and_at_the_end():
 def test_long_coasting_beside_unused_gnss_names_the_setting(coasting, changes, said):
     def status(stamp_ns):
         inside = np.searchsorted(coasting, (stamp_ns - START) / SECOND, "right") == 1
-        return np.where(inside, Status.COASTING, Status.ANCHORED)
+        usual = np.where(inside, Status.COASTING, Status.ANCHORED)
+        new_target = abs(stamp_ns - START - 5 * SECOND) < 200 * MS
+        return np.where(new_target, Status.INITIALISING, usual)
 
     chunk, settings = drive(**changes)
     settings = settings.updated({"aiding.gnss": False})

@@ -70,10 +70,13 @@ class AidingWatch:
         """The next estimates."""
         if not (self._unused and len(estimates)):
             return
-        coasting, stamps = estimates.status == Status.COASTING.value, estimates.stamp_ns
-        since_ns, self._coasting_ns = self._coasting_ns, None
+        # A new target's first rows are not usable yet, which says nothing of the TX.
+        usable = estimates.status != Status.INITIALISING.value
+        coasting = estimates.status[usable] == Status.COASTING.value
         if not np.count_nonzero(coasting):
+            self._coasting_ns = None if len(coasting) else self._coasting_ns
             return
+        since_ns, stamps = self._coasting_ns, estimates.stamp_ns[usable]
         edges = np.flatnonzero(np.diff(coasting, prepend=False, append=False))
         for first, stop in edges.reshape(-1, 2).tolist():
             begin_ns = int(stamps[first]) if first or since_ns is None else since_ns
