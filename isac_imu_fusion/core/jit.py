@@ -14,6 +14,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from isac_imu_fusion.core.kernel_sources import source_digest
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 DISABLE_VARIABLE = "ISAC_IMU_FUSION_NO_NUMBA"
@@ -56,12 +58,12 @@ def compiled(function: Function) -> Function:
     while _unregistered:
         numba.extending.register_jitable(error_model="numpy")(_unregistered.pop())
     if function not in _compiled:
-        # Numba reads its cache folder when it wraps a function; leave the user's choice alone.
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-        try:
-            _compiled[function] = numba.njit(cache=True, error_model="numpy")(function)
-        finally:
-            numba.config.CACHE_DIR = users_folder
+        from isac_imu_fusion.core.kernel_cache import cache_in
+
+        dispatcher = numba.njit(error_model="numpy")(function)
+        if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+            cache_in(cache_folder(), dispatcher)
+        _compiled[function] = dispatcher
     if _on_uncached is None:
         return cast(Function, _compiled[function])
     return cast(Function, _cached_or_interpreted(function))
@@ -119,16 +121,12 @@ def cache_folder() -> Path:
     """Where this version's machine code is kept.
 
     Numba notices an edit only in the file of the function it wraps, not in those of its callees,
-    so the folder is named after all the sources that hold kernels. It is also named after the
+    so the folder is named after all the sources that kernels depend on. It is also named after the
     processor: Numba compiles anew for another one, so a cache from there must not count as warm.
     """
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(f"{package}{sys.version}{_processor()}".encode())
-    digest.update(importlib.metadata.version("numba").encode())
-    for source in sorted(package.rglob("*.py")):
-        text = source.read_bytes()
-        if b"@kernel" in text or b"# kernel constants" in text:
-            digest.update(text + str(source.stat().st_mtime_ns).encode())
+    versions = [sys.version, *map(importlib.metadata.version, ("numba", "numpy"))]
+    digest = hashlib.sha256(f"{versions}{_processor()}".encode())
+    digest.update(source_digest(Path(__file__).parents[1]))
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     folder = home / "isac_imu_fusion" / digest.hexdigest()[:16]
     try:

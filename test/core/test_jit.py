@@ -59,6 +59,16 @@ def test_another_processor_has_a_cache_of_its_own(own_cache, monkeypatch):
     assert len(folders) == 3
 
 
+def halved(number):
+    return number / 2
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(own_cache):
+    jit.cache_folder().rmdir()
+    jit.cache_folder().symlink_to(own_cache / "gone" / "too")
+    assert jit.compiled(halved)(3.0) == 1.5
+
+
 def tripled(number):
     return 3 * number
 
