@@ -34,3 +34,6 @@ class OutputSettings(Group):
         10.0, "Hz", "Maps published per second of measurement time.", low=0.1, high=100.0
     )
     publish_map_tf: bool = setting(False, "", "Broadcast the map's frame as a child of the base.")
+    two_d_mode: bool = setting(
+        False, "", "Keep odom and its transform in the plane, with no height, roll or pitch."
+    )

@@ -57,7 +57,9 @@ class FusionNode(SteppedNode):
         )
         self._rows, self._scenes = Decimator(output.rate), Decimator(output.map_rate)
         longest_step = _LONGEST_ODOMETRY_GAP + 1.0 / output.rate
-        self._odometer = Odometer(odom_frame, self._base_frame, longest_step)
+        self._odometer = Odometer(
+            odom_frame, self._base_frame, longest_step, two_d=output.two_d_mode
+        )
         tf = [topics.TF] if output.publish_tf or output.publish_map_tf else []
         self._outlets = Outlets(self, [*topics.OUTPUTS, topics.PROGRESS, *tf])
         self._progress_timer, self._acknowledged_ns = Every(_PROGRESS_PERIOD), 0

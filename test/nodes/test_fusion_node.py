@@ -123,6 +123,16 @@ def test_odometry_follows_the_true_track_and_tf_says_the_same(rig):
     assert transform.transform.rotation == last.pose.pose.orientation
 
 
+def test_two_d_mode_keeps_odometry_and_tf_in_the_plane(rig):
+    settings, chunk = scene()
+    node = rig(settings, {"output.publish_tf": True, "output.two_d_mode": True})
+    node.run(chunk)
+    odometry, (link,) = node.heard[topics.ODOMETRY][-1], node.heard[topics.TF][-1].transforms
+    place, turn = link.transform.translation, link.transform.rotation
+    assert place.x == odometry.pose.pose.position.x != 0.0
+    assert place.z == turn.x == turn.y == odometry.twist.twist.linear.z == 0.0
+
+
 def test_the_map_and_the_twist_of_a_hand_held_device_agree_with_the_truth(rig):
     simulator = Simulator(
         load_scenario("handheld", {"duration": 2.0, "frame_period": 0.00025}), START_NS

@@ -10,13 +10,17 @@ from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.attitudes import orientations
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.geometric.so3 import rotation
+from isac_imu_fusion.io.messages.height import Height
 from isac_imu_fusion.io.messages.poses import (
     Placement,
     encode_pose,
     pose_as_transform,
 )
 from isac_imu_fusion.io.messages.results import UNMEASURED_VARIANCE
-from isac_imu_fusion.io.messages.sensors import Fields, encode_header, stamp_of
+from isac_imu_fusion.io.messages.sensors import Fields, encode_header, encode_vector, stamp_of
+
+_OUT_OF_PLANE = [2, 3, 4]  # z, roll and pitch, among the six axes
+_FORCED_VARIANCE = 1e-6  # of those in two dimensions, as in robot_localization
 
 
 class Odometer:
@@ -26,10 +30,13 @@ class Odometer:
     That bounds the pose's uncertainty whatever the correlation.
     """
 
-    def __init__(self, odom_frame: str, base_frame: str, longest_step: float) -> None:
+    def __init__(
+        self, odom_frame: str, base_frame: str, longest_step: float, *, two_d: bool = False
+    ) -> None:
         self._odom_frame, self._base_frame = odom_frame, base_frame
-        self._longest_step = longest_step
-        self._position, self._orientation = np.zeros(3), np.eye(3)
+        self._longest_step, self._two_d = longest_step, two_d
+        self._position, self._orientation = np.zeros(2), np.eye(3)
+        self._height = Height()
         self._position_std = self._yaw_std = 0.0
         self._tilt_variance = np.full(2, UNMEASURED_VARIANCE)
         self._last: tuple[int, Floats] | None = None  # a stamp, and the twist's six axes
@@ -67,7 +74,9 @@ class Odometer:
             motion = 0.5 * step * (last_axes + axes)
             half_turn = rotation(0.5 * motion[3:])
             midway = self._orientation @ half_turn
-            self._position = self._position + midway @ motion[:3]
+            moved = midway @ motion[:3]
+            self._position = self._position + moved[:2]
+            self._climb(step, moved / step, midway[2], twist["covariance"])
             self._orientation = midway @ half_turn
             self._yaw_std = min(math.pi, self._yaw_std + math.sqrt(variance[5]) * step)
             speed_std = math.sqrt(sum(v for v in variance[:3] if 0.0 < v < UNMEASURED_VARIANCE))
@@ -75,18 +84,43 @@ class Odometer:
         elif step > 0.0:  # the motion across a long gap is unknown
             self._position_std += math.hypot(*last_axes[:3]) * min(step, 3600.0)
             self._yaw_std = math.pi
-        return {
-            "header": encode_header(stamp_ns, self._odom_frame),
-            "child_frame_id": self._base_frame,
-            "pose": self._pose(planar=variance[2] >= UNMEASURED_VARIANCE),
-            "twist": twist,
-        }
+        if self._two_d:
+            motion_fields = self._in_plane(axes, twist["covariance"])
+        else:
+            planar = variance[2] >= UNMEASURED_VARIANCE
+            others = [
+                UNMEASURED_VARIANCE if planar else self._position_std**2,
+                *self._tilt_variance,
+            ]
+            pose = self._pose(self._height.value, self._orientation, others)
+            motion_fields = {"pose": pose, "twist": twist}
+        header = encode_header(stamp_ns, self._odom_frame)
+        return {"header": header, "child_frame_id": self._base_frame, **motion_fields}
 
-    def _pose(self, *, planar: bool) -> Fields:
+    def _climb(self, step: float, velocity: Floats, up: Floats, covariance: Floats) -> None:
+        """The rate of climb is as uncertain as the twist, and as the tilt times the speed."""
+        east, north, rate = velocity.tolist()
+        variance = up @ covariance.reshape(6, 6)[:3, :3] @ up
+        speed = math.hypot(east, north)
+        variance += speed**2 * self._tilt_variance.max()
+        self._height.advance(step, rate, math.sqrt(max(variance, 0.0)), speed)
+
+    def _in_plane(self, axes: Floats, covariance: Floats) -> Fields:
+        """The pose and the twist of a level frame that has the body's yaw."""
+        yaw = math.atan2(self._orientation[1, 0], self._orientation[0, 0])
+        level = orientations(np.array([0.0, 0.0, yaw]))
+        projection = np.kron(np.eye(2), level.T @ self._orientation)
+        projection[_OUT_OF_PLANE] = 0.0
+        covariance = projection @ covariance.reshape(6, 6) @ projection.T
+        covariance[_OUT_OF_PLANE, _OUT_OF_PLANE] = _FORCED_VARIANCE
+        linear, angular = (encode_vector(*v) for v in (projection @ axes).reshape(2, 3).tolist())
+        twist = {"twist": {"linear": linear, "angular": angular}, "covariance": covariance.ravel()}
+        return {"pose": self._pose(0.0, level, [_FORCED_VARIANCE] * 3), "twist": twist}
+
+    def _pose(self, height: float, orientation: Floats, out_of_plane: list[float]) -> Fields:
         spread = self._position_std**2
-        height = UNMEASURED_VARIANCE if planar else spread
-        variance = [spread, spread, height, *self._tilt_variance, self._yaw_std**2]
-        pose = encode_pose(Placement(self._position, self._orientation))
+        variance = [spread, spread, *out_of_plane, self._yaw_std**2]
+        pose = encode_pose(Placement(np.append(self._position, height), orientation))
         return {"pose": pose, "covariance": np.diag(variance).ravel()}
 
 
