@@ -21,8 +21,8 @@ from isac_imu_fusion.estimation.intake.disturbance import PERIOD_NS, Disturbance
 from isac_imu_fusion.estimation.interface import BodyImu, Estimator, Fix, Mapper
 from isac_imu_fusion.estimation.starter import blank_rows
 
-# LinAlgError is a ValueError, and a NaN that is made an index gives that or an IndexError.
-_FAILURES = (ArithmeticError, ValueError, IndexError)
+# A NaN that is made an index gives a ValueError or an IndexError. Old LinAlgErrors are neither.
+_FAILURES = (ArithmeticError, ValueError, IndexError, np.linalg.LinAlgError)
 _PIECE_NS = 100_000_000  # the most frames that one failure costs
 _LEAD_NS = NS_PER_S  # of IMU samples before its first frame, by which an estimator levels itself
 _MAX_SPEED = 1000.0  # m/s; an estimate beyond it has diverged
