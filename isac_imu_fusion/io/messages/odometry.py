@@ -100,9 +100,9 @@ class Odometer:
     def _climb(self, step: float, velocity: Floats, up: Floats, covariance: Floats) -> None:
         """The rate of climb is as uncertain as the twist, and as the tilt times the speed."""
         east, north, rate = velocity.tolist()
-        variance = up @ covariance.reshape(6, 6)[:3, :3] @ up
+        variance = float(up @ covariance.reshape(6, 6)[:3, :3] @ up)
         speed = math.hypot(east, north)
-        variance += speed**2 * self._tilt_variance.max()
+        variance += speed**2 * float(self._tilt_variance.max())
         self._height.advance(step, rate, math.sqrt(max(variance, 0.0)), speed)
 
     def _in_plane(self, axes: Floats, covariance: Floats) -> Fields:
