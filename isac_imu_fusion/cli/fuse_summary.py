@@ -63,6 +63,8 @@ def summary_lines(
         yield "counted: " + ", ".join(f"{name} {count}" for name, count in sorted(faults.items()))
     if not health.warnings and (scene := stream.scene()) is not None:
         yield from _calibration_lines(scene.calibration)
+        if stream.settings.radio.aod_reference == "base":  # which would ignore the boresight
+            yield "  radio.aod_reference: array"
     yield from (f"warning: {text}" for text in health.warnings.values())
     if health.resets and "restarts" not in health.warnings:
         yield "warning: estimation began afresh wherever the stamps jumped"

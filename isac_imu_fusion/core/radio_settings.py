@@ -31,8 +31,10 @@ class RadioSettings(Group):
     aod_reference: str = setting(
         "los",
         "",
-        "AoDs count from the TX->RX direction (los) or from the body's x axis (body).",
-        choices=("los", "body"),
+        "AoDs count from the TX->RX direction (los), from the array's x axis (array), or from the "
+        "base frame's however the array is turned (base). With body, the data decides between "
+        "the last two.",
+        choices=("los", "array", "base", "body"),
     )
     aod_unit: str = setting("rad", "", "The unit in which AoDs arrive.", choices=("rad", "deg"))
     phase_unit: str = setting(

@@ -166,6 +166,8 @@ class FusionStream:
         elif not waiting_for:
             waiting_for = "IMU samples" if self.awaited else "radio frames"
         warnings = self._monitor.warnings(self._placement.imu_rotation, self._buffer, counts)
+        if axes := self._placement.aod_axes:
+            warnings |= axes.findings()
         if self._starter.warning:
             warnings["boot_fix"] = self._starter.warning
         return Health(
@@ -240,7 +242,21 @@ class FusionStream:
         if self._estimator is None:
             frames = self._start(frames)
         if self._estimator is not None and len(frames):
-            self._estimate(self._estimator, frames)
+            self._estimate(self._estimator, self._judge_aod_axes(self._estimator, frames))
+
+    def _judge_aod_axes(self, estimator: Supervisor, frames: Frames) -> Frames:
+        """Estimate up to each verdict on what AoDs count from, and return the frames left."""
+        placement, axes = self._placement, self._placement.aod_axes
+        while axes and axes.due_ns is not None and axes.due_ns <= frames.stamp_ns[-1]:
+            if cut := int(frames.stamp_ns.searchsorted(axes.due_ns)):
+                self._estimate(estimator, frames[:cut])
+            frames, now_ns, before = frames[cut:], int(frames.stamp_ns[cut]), axes.from_base
+            axes.judge(now_ns)
+            if axes.from_base != before:
+                self._monitor.referee.restart(placement.settings, placement.imu_rotation)
+                if self.settings.estimator == "geometric":  # the others take AoDs from the LoS
+                    self._finished.append(estimator.start_over(now_ns, placement.settings))
+        return frames
 
     def _estimate(self, estimator: Supervisor, frames: Frames) -> None:
         if (cut := self._buffer.frames.late_grid_start(frames.stamp_ns)) is not None:
@@ -250,7 +266,10 @@ class FusionStream:
             frames = frames[cut:]
             self._finished.append(estimator.start_over(int(frames.stamp_ns[0])))
             self._monitor.referee.discard()
-        self._monitor.see_pairing(frames, self._hand_over_imu(estimator, frames))
+        imu = self._hand_over_imu(estimator, frames)
+        self._monitor.see_pairing(frames, imu)
+        if axes := self._placement.aod_axes:
+            axes.see(frames, imu)
         self._finished.append(estimator.process(with_inner_ids(frames)))
 
     def _new_estimator(self, settings: Settings, fix: Fix | None) -> Estimator:
@@ -264,6 +283,8 @@ class FusionStream:
         while (first := int(np.searchsorted(stamps, starter.next_try_ns))) < len(stamps):
             if starter.try_at(int(stamps[first]), self._buffer, self._placement.imu_rotation):
                 placement = self._placement
+                if placement.aod_axes:
+                    placement.aod_axes.begin(frames[first : first + 1], starter.fix)
                 self._estimator = Supervisor(placement.settings, starter.fix, self._new_estimator)
                 self._monitor.referee.restart(placement.settings, placement.imu_rotation)
                 self._started = True

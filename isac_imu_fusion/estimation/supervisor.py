@@ -105,9 +105,12 @@ class Supervisor:
         except _FAILURES as error:
             return self._give_up(error)
 
-    def start_over(self, now_ns: int) -> Estimates:
+    def start_over(self, now_ns: int, settings: Settings | None = None) -> Estimates:
         """Forget what the frames so far have taught, and give the estimates still held back."""
         held = self.finish()
+        if settings is not None:  # what the old ones led to is no fault of the data
+            self._settings = settings
+            self._counts.subtract(self._inner.counts())
         if self._first_ns is not None:
             self._fix, self._fix_ns = self._first_fix, self._first_ns
             stale = now_ns - self._first_ns > _FIX_LIFE_NS and not needs_fix(self._settings)

@@ -204,7 +204,7 @@ def test_a_wrong_unit_gets_a_warning_whose_setting_mends_it(grade, column, conve
 def test_aods_from_the_body_are_noticed():
     chunk, settings = scene(duration=0.3, aod_reference="body")
     findings = check_radio(chunk.frames, settings.updated({"radio.aod_reference": "los"}))
-    assert "radio.aod_reference to body" in findings["aod_reference"]
+    assert "radio.aod_reference to array" in findings["aod_reference"]
 
 
 @pytest.mark.parametrize("rpy", MOUNTS)

@@ -73,8 +73,8 @@ def check_radio(frames: Frames, settings: Settings) -> Findings:
     off_axis = len(los_aod) >= MIN_SAMPLES and abs(np.angle(np.exp(1j * los_aod).sum()))
     if radio.aod_reference == "los" and off_axis > 0.1 + 2.0 * radio.aod_std:
         findings["aod_reference"] = (
-            "the LoS's own AoD is not zero: if AoDs count from the body's x axis, "
-            "set radio.aod_reference to body"
+            "the LoS's own AoD is not zero: if AoDs count from the array's x axis, "
+            "set radio.aod_reference to array"
         )
     findings.update(_check_reports(frames, settings))
     if not findings and not stands_still(settings):

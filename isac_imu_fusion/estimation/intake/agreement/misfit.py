@@ -87,21 +87,35 @@ class Misfit:
 
     def add_vehicle(self, paths: PathWindows, velocity: RadioVelocity) -> None:
         """What holds for a device that moves along its x axis, forwards or in reverse."""
+        if (course := self._course(velocity)) is None:
+            self.cost += self._turning(None)
+            return
+        speed, heading = course
+        forwards, reverse = self._both_ways(speed, velocity)
+        may_reverse = ~self._trusts_start[:, 0] | (not self._from_start)
+        self.cost += np.where(may_reverse, np.minimum(forwards, reverse), forwards)
+        self._add_parallax(paths, velocity, speed, heading)
+
+    def either_way(self, velocity: RadioVelocity) -> Floats:
+        """What the radio's speed would add to the first cost, driving forwards and in reverse."""
+        course = self._course(velocity)
+        return np.zeros(2) if course is None else self._both_ways(course[0], velocity)[:, 0]
+
+    def _course(self, velocity: RadioVelocity) -> tuple[Floats, Floats] | None:
+        """The radio's speed and heading under each correction, if they are steady enough."""
         seen = np.isfinite(velocity.speed)
         heading = np.unwrap(velocity.heading[seen])
         # A velocity that swings round has passed through a standstill.
         if len(heading) < 3 or np.abs(np.diff(heading)).max() > 1.5:
-            self.cost += self._turning(None)
-            return
+            return None
         speed = np.abs(self._closing) * self._filled(velocity.speed[seen], seen)
-        heading = self._aod * self._filled(heading, seen) + math.pi * (self._closing < 0.0)
+        return speed, self._aod * self._filled(heading, seen) + math.pi * (self._closing < 0.0)
+
+    def _both_ways(self, speed: Floats, velocity: RadioVelocity) -> Floats:
         residuals = self.residuals
         forwards = self._turning(speed) + self._speeding(speed, velocity)
         self.residuals = residuals
-        reverse = self._turning(-speed) + self._speeding(-speed, velocity)
-        may_reverse = ~self._trusts_start[:, 0] | (not self._from_start)
-        self.cost += np.where(may_reverse, np.minimum(forwards, reverse), forwards)
-        self._add_parallax(paths, velocity, speed, heading)
+        return np.array([forwards, self._turning(-speed) + self._speeding(-speed, velocity)])
 
     def _turning(self, radio_speed: Floats | None) -> Floats:
         """The centripetal acceleration is a_y = v w_z, with v from the start or the radio."""

@@ -75,7 +75,8 @@ class Referee:
 
     def restart(self, settings: Settings, mount: Floats) -> None:
         """The next frame is an estimator's first."""
-        if not np.array_equal(mount, self._mount):
+        turned = settings.radio.antenna_rpy != self._settings.radio.antenna_rpy
+        if turned or not np.array_equal(mount, self._mount):
             self._tally, self._corrections = _Tally(), []
         self._settings, self._mount, self._origin_ns = settings, mount, None
         self._begin(0)
