@@ -7,13 +7,14 @@ import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
-from launch import LaunchDescription, Substitution
-from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
+from launch import LaunchDescription
+from launch.actions import LogInfo, OpaqueFunction
 
 from isac_imu_fusion.core.declare import GroupT, Spec
 from isac_imu_fusion.core.errors import SettingsError
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.launching.actions import PACKAGE
+from isac_imu_fusion.launching.inclusion import Inclusion, OurArgument
 
 _OF_LAUNCH = (
     "launch-prefix",
@@ -24,39 +25,29 @@ _OF_LAUNCH = (
 )
 
 
-class _NotGiven(Substitution):  # type: ignore[misc]
-    """A default that `--show-args` prints, but that leaves a scenario's or a file's value alone."""
-
-    def __init__(self, shown: str) -> None:
-        super().__init__()
-        self._shown = shown
-
-    def describe(self) -> str:
-        return repr(self._shown)
-
-    def perform(self, context: Any) -> str:
-        return ""
-
-
 def describe(
     specs: Mapping[str, Spec], build: Callable[[dict[str, str]], list[Any]]
 ) -> LaunchDescription:
     """A launch file with an argument per setting. `build` gets those that were given."""
 
     def start(context: Any) -> list[Any]:
-        values = context.launch_configurations
-        given = {name: values[name] for name in specs if values[name] != ""}
-        dotted = {name: value for name, value in values.items() if _is_setting(name)}
-        unknown = [name for name in values if name not in specs and name not in dotted]
-        return [*_check_unknown(unknown, specs), *build({**given, **dotted})]
+        values, inclusion = context.launch_configurations, Inclusion.of(description, context)
+        known = {**specs, **{n: spec for n, spec in Settings.specs().items() if _is_setting(n)}}
+        meant = {**_inherited(values, inclusion, known), **inclusion.passed}
+        given = {n: v for n, v in meant.items() if (v and n in specs) or _is_setting(n)}
+        offered = [*inclusion.passed, *(n for n in inclusion.outer if n not in inclusion.foreign)]
+        unknown = [name for name in offered if name not in known and name not in given]
+        unused = [
+            f"{name}:={values[name]}" for name in known if values.get(name) and name not in meant
+        ]
+        return [*_check_unknown(unknown, specs), *_note_unused(unused), *build(given)]
 
     arguments = [
-        DeclareLaunchArgument(
-            name, default_value=_NotGiven(_default(name, spec)), description=_description(spec)
-        )
+        OurArgument(name, default_value=_default(name, spec), description=_description(spec))
         for name, spec in specs.items()
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+    description = LaunchDescription([*arguments, OpaqueFunction(function=start)])
+    return description
 
 
 def pick(group: type[GroupT], given: Mapping[str, str]) -> GroupT:
@@ -67,6 +58,35 @@ def pick(group: type[GroupT], given: Mapping[str, str]) -> GroupT:
 def settings_among(given: Mapping[str, str]) -> dict[str, str]:
     """The arguments that are the fusion node's own settings, such as `radio.aod_std`."""
     return {name: value for name, value in given.items() if _is_setting(name)}
+
+
+def _inherited(
+    values: Mapping[str, str], inclusion: Inclusion, known: Mapping[str, Spec]
+) -> dict[str, str]:
+    """What counts although our include does not pass it, since it can mean nothing else."""
+    found = {}
+    for name, spec in known.items():
+        value, foreign = inclusion.outer.get(name), name in inclusion.foreign
+        if name == "use_sim_time" or (_is_setting(name) and foreign):
+            value = values.get(name)
+        elif foreign or (value and not _is_valid(name, Settings.specs().get(name, spec), value)):
+            continue  # a file may also read an argument that it never declares
+        if value:
+            found[name] = value
+    return found
+
+
+def _is_valid(name: str, spec: Spec, value: str) -> bool:
+    try:
+        spec.parse(name, value)
+    except SettingsError:
+        return _is_setting(name)  # ours for certain, so it is refused later
+    return True
+
+
+def _note_unused(assignments: Sequence[str]) -> list[Any]:
+    text = f"{PACKAGE} ignores {', '.join(assignments)}, which its include does not pass to it"
+    return [LogInfo(msg=text)] if assignments else []
 
 
 def _default(name: str, spec: Spec) -> str:
@@ -90,7 +110,7 @@ def _is_setting(name: str) -> bool:
 
 
 def _check_unknown(unknown: Sequence[str], known: Collection[str]) -> list[Any]:
-    """Launch ignores unknown arguments. An including file's are rightly among them."""
+    """Launch ignores unknown arguments. An including file may rightly pass on all its own."""
     typed = [word.partition(":=")[0] for word in sys.argv if ":=" in word]
     refused = [name for name in unknown if name in typed and name not in _OF_LAUNCH]
     if refused and PACKAGE in sys.argv:  # `ros2 launch isac_imu_fusion ...`, so none includes ours
