@@ -68,10 +68,13 @@ def test_a_viewer_that_cannot_start_holds_nothing_up(viewer):
     assert code == 0 and "goes on without it" in output and "sent 1600 frames" in output, output
 
 
-def test_closing_the_viewer_ends_an_endless_run(viewer):
-    viewer("exit 0")
+def test_closing_the_viewer_ends_an_endless_run(viewer, processes, tmp_path):
+    viewer(f'until [ -e "{tmp_path}/close" ]; do sleep 0.05; done')
     run = {"plotjuggler": "true", "duration": 0, "namespace": live.fresh_namespace()}
-    code, output = finished("simulation", PATIENT, **run)
+    launcher = processes.start("run", command("simulation", PATIENT, **run))
+    processes.wait_for_output("run", "viewers_ready (gate)")
+    (tmp_path / "close").touch()
+    code, output = launcher.wait(live.PATIENCE), processes.output("run")
     assert code == 0 and "has failed" not in output, output
 
 
