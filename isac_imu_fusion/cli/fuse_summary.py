@@ -63,6 +63,8 @@ def summary_lines(
         yield "counted: " + ", ".join(f"{name} {count}" for name, count in sorted(faults.items()))
     if not health.warnings and (scene := stream.scene()) is not None:
         yield from _calibration_lines(scene.calibration)
+        if stream.settings.radio.aod_reference == "base":  # which would ignore the boresight
+            yield "  radio.aod_reference: array"
     yield from (f"warning: {text}" for text in health.warnings.values())
     if health.resets and "restarts" not in health.warnings:
         yield "warning: estimation began afresh wherever the stamps jumped"
@@ -90,6 +92,8 @@ def _calibration_lines(found: Calibration) -> Iterator[str]:
     yield f"  radio.antenna_xyz_std: {found.antenna_std.max():.3f}"
     yield f"  imu.time_offset: {found.time_offset:.4f}  # +- {found.time_offset_std:.4f} s"
     yield f"  imu.time_offset_std: {found.time_offset_std:.4f}"
+    for name, values, std in found.learnt_harmonics():
+        yield f"  {name}: {listed(values)}  # +- {std.max():.4f} rad"
 
 
 def _alias_lines(rows: RowCounts) -> Iterator[str]:

@@ -2,10 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from isac_imu_fusion.core.angles import ROUNDED_TURN
-from isac_imu_fusion.core.declare import Group, setting
+from isac_imu_fusion.core.declare import UNSET, Group, setting
+
+_MEMS_WALKS, _PAPER_WALKS = (1e-4, 1e-3), (0.0316, 0.316)
+
+
+class BiasWalks(NamedTuple):
+    """In the units of the settings."""
+
+    gyro: float
+    accel: float
 
 
 @dataclass(frozen=True)
@@ -19,10 +30,19 @@ class ImuSettings(Group):
         0.00316, "m/s^2/sqrt(Hz)", "Accelerometer white noise.", low=0.0, high=10.0
     )
     gyro_bias_walk: float = setting(
-        0.0316, "rad/s^2/sqrt(Hz)", "Gyro bias random walk.", low=0.0, high=10.0
+        UNSET,
+        "rad/s^2/sqrt(Hz)",
+        "Gyro bias random walk. Unset, it is the paper's 0.0316, from which geometric learns "
+        "down to a MEMS unit's 0.0001. It also learns a larger one than it is given.",
+        low=0.0,
+        high=10.0,
     )
     accel_bias_walk: float = setting(
-        0.316, "m/s^3/sqrt(Hz)", "Accelerometer bias random walk.", low=0.0, high=100.0
+        UNSET,
+        "m/s^3/sqrt(Hz)",
+        "Accelerometer bias random walk; likewise, 0.316 and 0.001.",
+        low=0.0,
+        high=100.0,
     )
     mount_rpy: tuple[float, float, float] = setting(
         (0.0, 0.0, 0.0),
@@ -78,3 +98,19 @@ class ImuSettings(Group):
         low=0.0,
         high=0.1,
     )
+
+    @property
+    def least_walks(self) -> BiasWalks:
+        """As stated, or else a MEMS unit's: for a filter that learns if they are larger."""
+        return self._walks(*_MEMS_WALKS)
+
+    @property
+    def most_walks(self) -> BiasWalks:
+        """As stated, or else the paper's: for whatever must allow for them without learning."""
+        return self._walks(*_PAPER_WALKS)
+
+    def _walks(self, gyro: float, accel: float) -> BiasWalks:
+        return BiasWalks(
+            gyro if math.isnan(self.gyro_bias_walk) else self.gyro_bias_walk,
+            accel if math.isnan(self.accel_bias_walk) else self.accel_bias_walk,
+        )

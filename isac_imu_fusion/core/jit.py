@@ -14,12 +14,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from isac_imu_fusion.core.kernel_sources import source_digest
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 DISABLE_VARIABLE = "ISAC_IMU_FUSION_NO_NUMBA"
 _OLDEST_NUMBA = (0, 59)  # the kernels have never run on older ones, such as Ubuntu 22.04's
 
-_unregistered: list[Callable[..., Any]] = []
+_unregistered: list[tuple[Callable[..., Any], Callable[..., Any]]] = []  # and what is compiled
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 _disabled = False
 _on_uncached: Callable[[str], object] | None = None
@@ -31,8 +33,18 @@ class _UncachedError(Exception):
 
 def kernel(function: Function) -> Function:
     """Mark a function that compiled code may call. Called from Python, it stays Python."""
-    _unregistered.append(function)
+    _unregistered.append((function, function))
     return function
+
+
+def compiled_as(loops: Function) -> Callable[[Function], Function]:
+    """Mark a kernel whose NumPy is quicker in Python, and these loops when compiled."""
+
+    def mark(function: Function) -> Function:
+        _unregistered.append((function, loops))
+        return function
+
+    return mark
 
 
 def set_compilation(enabled: bool) -> None:
@@ -54,17 +66,22 @@ def compiled(function: Function) -> Function:
         return function
     numba = _numba()
     while _unregistered:
-        numba.extending.register_jitable(error_model="numpy")(_unregistered.pop())
+        marked, body = _unregistered.pop()
+        numba.extending.overload(marked, {"error_model": "numpy"}, strict=False)(_giving(body))
     if function not in _compiled:
-        # Numba reads its cache folder when it wraps a function; leave the user's choice alone.
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-        try:
-            _compiled[function] = numba.njit(cache=True, error_model="numpy")(function)
-        finally:
-            numba.config.CACHE_DIR = users_folder
+        from isac_imu_fusion.core.kernel_cache import cache_in
+
+        dispatcher = numba.njit(error_model="numpy")(function)
+        if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+            cache_in(cache_folder(), dispatcher)
+        _compiled[function] = dispatcher
     if _on_uncached is None:
         return cast(Function, _compiled[function])
     return cast(Function, _cached_or_interpreted(function))
+
+
+def _giving(body: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *types, **named: body
 
 
 @contextlib.contextmanager
@@ -119,16 +136,12 @@ def cache_folder() -> Path:
     """Where this version's machine code is kept.
 
     Numba notices an edit only in the file of the function it wraps, not in those of its callees,
-    so the folder is named after all the sources that hold kernels. It is also named after the
+    so the folder is named after all the sources that kernels depend on. It is also named after the
     processor: Numba compiles anew for another one, so a cache from there must not count as warm.
     """
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(f"{package}{sys.version}{_processor()}".encode())
-    digest.update(importlib.metadata.version("numba").encode())
-    for source in sorted(package.rglob("*.py")):
-        text = source.read_bytes()
-        if b"@kernel" in text or b"# kernel constants" in text:
-            digest.update(text + str(source.stat().st_mtime_ns).encode())
+    versions = [sys.version, *map(importlib.metadata.version, ("numba", "numpy"))]
+    digest = hashlib.sha256(f"{versions}{_processor()}".encode())
+    digest.update(source_digest(Path(__file__).parents[1]))
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     folder = home / "isac_imu_fusion" / digest.hexdigest()[:16]
     try:

@@ -6,9 +6,16 @@ direction at the estimator's first frame, so the TX starts on the negative x axi
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from isac_imu_fusion.core.arrays import Bytes, Floats, Ints
+from isac_imu_fusion.core.radio_settings import ARRAY_HARMONICS
+
+
+def _unknown_harmonics() -> Floats:
+    return np.full((2, 2 * ARRAY_HARMONICS), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +51,18 @@ class Calibration:
     antenna_std: Floats  # [3]
     time_offset: float  # s to add to the IMU's stamps, `imu.time_offset` included
     time_offset_std: float
+    # [2, 8], rad: `radio.aod_harmonics` and `radio.elevation_harmonics`
+    harmonics: Floats = field(default_factory=_unknown_harmonics)
+    harmonics_std: Floats = field(default_factory=_unknown_harmonics)
+
+    def learnt_harmonics(self) -> list[tuple[str, Floats, Floats]]:
+        """The setting, values and deviations of each angle whose error stands out from those."""
+        names = "radio.aod_harmonics", "radio.elevation_harmonics"
+        return [
+            (name, values, std)
+            for name, values, std in zip(names, self.harmonics, self.harmonics_std, strict=True)
+            if std.all() and (np.abs(values) > 3.0 * std).any()
+        ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -126,7 +126,7 @@ class _Fitter:
         yaws += self._turn_since(stamp_ns)
         centre = float(np.angle(np.exp(1j * yaws).sum()))
         bias = _UNSEEN_YAW_RATE if self._imu is None else _GYRO_BIAS_STD
-        drift = bias, self._noise.gyro_bias_walk
+        drift = bias, self._noise.most_walks.gyro
         offset, variance = _average(wrap(yaws - centre), self._age(stamp_ns), _MAGNETIC_STD, *drift)
         return centre + offset, variance
 
@@ -136,7 +136,7 @@ class _Fitter:
         courses = np.arctan2(gnss.velocity[:, 1], gnss.velocity[:, 0]) + turns
         centre = float(np.angle(np.exp(1j * courses).sum()))
         bias = _UNSEEN_YAW_RATE if self._imu is None else _GYRO_BIAS_STD
-        drift = bias, self._noise.gyro_bias_walk
+        drift = bias, self._noise.most_walks.gyro
         offset, variance = _average(wrap(courses - centre), age, _GNSS_STD / speed, *drift)
         yaw_rate = turns[0] / max(age[0], _GNSS_LAG)
         return centre + offset, variance + float(_GNSS_LAG * yaw_rate) ** 2
@@ -161,7 +161,7 @@ class _Fitter:
         slope = np.median((forward[half:] - forward[:-half]) / (time[half:] - time[:-half]))
         turning = np.median(forward) * self._imu.gyro[:, 2].mean()
         gravity = self._imu.accel.mean(axis=0) - np.array([slope, turning, 0.0])
-        bias = _ACCEL_BIAS_STD**2 + self._noise.accel_bias_walk**2 * span / 3.0
+        bias = _ACCEL_BIAS_STD**2 + self._noise.most_walks.accel**2 * span / 3.0
         variances = bias + np.array([2.0 * _GNSS_STD**2 / (centred @ centred), 0.0])
         tilted = gravity[:2] ** 2 > _TILT_SIGMAS**2 * variances
         up = np.append(gravity[:2] * tilted, max(gravity[2], 0.1 * GRAVITY))
@@ -173,7 +173,7 @@ class _Fitter:
         if self._imu is not None:
             forward = forward + self._since(stamp_ns, self._imu.accel[:, 0] - GRAVITY * up[0])
             bias = _ACCEL_BIAS_STD
-        return _average(forward, self._age(stamp_ns), _GNSS_STD, bias, self._noise.accel_bias_walk)
+        return _average(forward, self._age(stamp_ns), _GNSS_STD, bias, self._noise.most_walks.accel)
 
     def _age(self, stamp_ns: Ints) -> Floats:
         return np.asarray((self._now_ns - stamp_ns) / NS_PER_S)

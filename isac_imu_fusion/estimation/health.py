@@ -16,7 +16,13 @@ TOTALS = (
     "wheels_samples",
 )
 # Counts that only serve to word warnings.
-INTERNAL = ("estimates", "estimates_inconsistent", "paths_with_aod")
+INTERNAL = (
+    "estimates",
+    "estimates_inconsistent",
+    "paths_with_aod",
+    "gnss_compared",
+    "wheels_compared",
+)
 
 
 @dataclass(frozen=True)

@@ -105,3 +105,19 @@ class Aided(Protocol):
         may come after frames that are later than it. Values are finite, or NaN on an axis that is
         not measured, and standard deviations are positive or NaN.
         """
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """The data contradicted the estimated motion, and the estimator began again."""
+
+    stamp_ns: int
+    cause: str
+
+
+@runtime_checkable
+class Checked(Protocol):
+    """An estimator that checks its motion against the data."""
+
+    def alarms(self) -> list[Alarm]:
+        """The latest few, in order."""

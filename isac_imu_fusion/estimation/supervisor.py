@@ -18,11 +18,19 @@ from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.estimators import needs_fix, stands_still
 from isac_imu_fusion.estimation.intake.disturbance import PERIOD_NS, DisturbanceWatch
-from isac_imu_fusion.estimation.interface import Aided, BodyImu, Estimator, Fix, Mapper
+from isac_imu_fusion.estimation.interface import (
+    Aided,
+    Alarm,
+    BodyImu,
+    Checked,
+    Estimator,
+    Fix,
+    Mapper,
+)
 from isac_imu_fusion.estimation.starter import blank_rows
 
-# LinAlgError is a ValueError, and a NaN that is made an index gives that or an IndexError.
-_FAILURES = (ArithmeticError, ValueError, IndexError)
+# A NaN that is made an index gives a ValueError or an IndexError. Old LinAlgErrors are neither.
+_FAILURES = (ArithmeticError, ValueError, IndexError, np.linalg.LinAlgError)
 _PIECE_NS = 100_000_000  # the most frames that one failure costs
 _LEAD_NS = NS_PER_S  # of IMU samples before its first frame, by which an estimator levels itself
 _MAX_SPEED = 1000.0  # m/s; an estimate beyond it has diverged
@@ -112,9 +120,12 @@ class Supervisor:
         except _FAILURES as error:
             return self._give_up(error)
 
-    def start_over(self, now_ns: int) -> Estimates:
+    def start_over(self, now_ns: int, settings: Settings | None = None) -> Estimates:
         """Forget what the frames so far have taught, and give the estimates still held back."""
         held = self.finish()
+        if settings is not None:  # what the old ones led to is no fault of the data
+            self._settings = settings
+            self._counts.subtract(self._inner.counts())
         if self._first_ns is not None:
             self._fix, self._fix_ns = self._first_fix, self._first_ns
             stale = now_ns - self._first_ns > _FIX_LIFE_NS and not needs_fix(self._settings)
@@ -124,6 +135,10 @@ class Supervisor:
     def counts(self) -> dict[str, int]:
         """The counts of every run of the estimator, and of the failures between them."""
         return dict(self._counts + Counter(self._inner.counts()))
+
+    def alarms(self) -> list[Alarm]:
+        """The latest times at which the data contradicted the estimator's motion."""
+        return self._inner.alarms() if isinstance(self._inner, Checked) else []
 
     def path_kinds(self) -> dict[int, PathKind]:
         """What each tracked path is taken for."""

@@ -65,10 +65,18 @@ def _exercise(estimators: Iterable[str], smooth: bool = False) -> None:
     stamps = np.arange(0, _FRAMES * _FRAME_NS + _IMU_NS, _IMU_NS)
     gravity = np.tile([0.0, 0.0, GRAVITY], (len(stamps), 1))
     for name in estimators:
-        changes = {"estimator": name, "initial.speed": 0.0, "initial.heading": 0.0}
-        stream = FusionStream(Settings().updated(changes), smooth=smooth)
-        stream.add_frames(frames)
-        stream.add_imu(ImuSamples.of(stamps, 0.0 * gravity, gravity))
-        stream.finish()
-        stream.health()
-        stream.scene()
+        changes: dict[str, object] = {
+            "estimator": name,
+            "initial.speed": 0.0,
+            "initial.heading": 0.0,
+        }
+        cold: list[dict[str, object]] = (
+            [{"estimator": name}] if name == "geometric" else []
+        )  # which finds a consensus
+        for stated in (changes, *cold):
+            stream = FusionStream(Settings().updated(stated), smooth=smooth)
+            stream.add_frames(frames)
+            stream.add_imu(ImuSamples.of(stamps, 0.0 * gravity, gravity))
+            stream.finish()
+            stream.health()
+            stream.scene()

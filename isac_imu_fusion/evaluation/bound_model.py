@@ -20,6 +20,7 @@ _POSITION, _VELOCITY, _ATTITUDE, _GYRO_BIAS, _ACCEL_BIAS, _LEVER_ARM, _BORESIGHT
     slice(start, start + 3) for start in range(0, 21, 3)
 )
 _TIME_OFFSET, _TX_SIZE = 21, 22
+_CLIMB_STD = 1.0  # m/s
 _UNKNOWN = 1e3  # a prior's standard deviation that says nothing
 _TARGET_STD = np.array([[10.0, 10.0, 1.0], [3.0, 3.0, 0.3]])  # m/s and m/s^2
 _VERTICAL_JERK = 0.01  # of the horizontal one: targets keep to the ground
@@ -65,12 +66,12 @@ class TrueModel:
         """S, where S^T S is the covariance before the fix."""
         settings, vehicle = self._settings, self._settings.platform == "vehicle"
         radio, imu, std = settings.radio, settings.imu, np.zeros(len(self._identity))
-        std[_VELOCITY] = _UNKNOWN, _UNKNOWN, tuning.CLIMB_STD
+        std[_VELOCITY] = _UNKNOWN, _UNKNOWN, _CLIMB_STD
         tilt = tuning.VEHICLE_TILT_STD if vehicle else tuning.TILT_STD
         std[_ATTITUDE] = tilt, tilt, tuning.YAW_STD
         age = math.sqrt(tuning.BIAS_AGE)
-        std[_GYRO_BIAS] = math.hypot(tuning.GYRO_BIAS_STD, imu.gyro_bias_walk * age)
-        std[_ACCEL_BIAS] = math.hypot(tuning.ACCEL_BIAS_STD, imu.accel_bias_walk * age)
+        std[_GYRO_BIAS] = math.hypot(tuning.GYRO_BIAS_STD, imu.least_walks.gyro * age)
+        std[_ACCEL_BIAS] = math.hypot(tuning.ACCEL_BIAS_STD, imu.least_walks.accel * age)
         unstated = tuning.VEHICLE_LEVER_STD if vehicle else tuning.LEVER_STD
         std[_LEVER_ARM] = np.where(np.isnan(radio.antenna_xyz), unstated, tuning.STATED_LEVER_STD)
         std[_BORESIGHT] = np.multiply(tuning.BORESIGHT_SHARES, radio.antenna_rpy_std)
@@ -113,12 +114,13 @@ class TrueModel:
             imu.accel_noise_density**2,
             imu.gyro_noise_density**2,
         )
-        density[_GYRO_BIAS], density[_ACCEL_BIAS] = imu.gyro_bias_walk**2, imu.accel_bias_walk**2
+        density[_GYRO_BIAS], density[_ACCEL_BIAS] = (
+            imu.least_walks.gyro**2,
+            imu.least_walks.accel**2,
+        )
         walk = settings.geometric.phase_walk * settings.radio.wavelength / math.tau
         density[self._offset] = walk**2
-        drift = imu.accel_bias_walk**2 + (imu.gyro_bias_walk * self._truth.speed[step]) ** 2
-        jerk = tuning.MIN_JERK + tuning.JERK_OVER_IMU * drift
-        jerk = jerk + tuning.AGILITY_TO_JERK * self._agility
+        jerk = tuning.MIN_JERK + tuning.AGILITY_TO_JERK * self._agility
         # That is the jerk of a path's length, which changes up to twice as fast as a target moves.
         density[self._motion[:, 1]] = np.outer(jerk / 4.0, (1.0, 1.0, _VERTICAL_JERK))
         return np.compress(density > 0.0, np.diag(np.sqrt(density * self._steps[step])), axis=0)

@@ -233,6 +233,10 @@ def _start(section: Section, inputs: Inputs, kinds: Counter[PathKind]) -> None:
         section.facts["start"] = "cold, once two static scatterers have been seen"
         if wants_boot(settings):
             section.warnings.append(f"boot.rx_bearing is set, but there is no {lacking[0]} data")
+    elif settings.radio.aod_reference != "los" and (
+        settings.aiding.wheels or (settings.aiding.gnss and settings.platform == "vehicle")
+    ):
+        section.facts["start"] = "cold, from the aiding sensor's velocity"
     else:
         section.problems.append(
             f"a cold start needs two static scatterers; there are none: {remedy}"

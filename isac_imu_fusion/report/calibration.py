@@ -24,6 +24,9 @@ def calibration_rows(calibration: Calibration, truth: Truth | None) -> list[list
         true = (truth.boresight_rpy[-1], truth.antenna_xyz[-1], truth.imu_time_offset[-1])
         for row, cell in zip(rows, ["Truth", *map(_cell, true)], strict=True):
             row.append(cell)
+    for name, values, std in calibration.learnt_harmonics():
+        row = ["Array's error: cos a, sin a, cos 2a, ...", name, "rad", _cell(values), _cell(std)]
+        rows.append(row + [""] * (len(rows[0]) - len(row)))
     return rows
 
 

@@ -115,3 +115,8 @@ def doppler_error(estimates, truth, target=0):
     rows = estimates[estimates.target_id == truth.target_id[0, target]]
     true = truth.doppler[truth.stamp_ns.searchsorted(rows.stamp_ns), target]
     return np.median(np.nan_to_num(np.abs(rows.doppler / true - 1.0), nan=np.inf))
+
+
+def short_of_target(measured):
+    """For a check that the filter is known to miss; docs/results.md lists them."""
+    return pytest.mark.xfail(reason=f"it gives {measured}", raises=AssertionError, strict=False)

@@ -4,30 +4,35 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from stream_support import MS, interpreted  # noqa: F401
 
 from isac_imu_fusion.core.angles import wrap
 from isac_imu_fusion.core.records import PathKind
 from isac_imu_fusion.core.settings import Settings
 from isac_imu_fusion.core.units import GRAVITY
-from isac_imu_fusion.estimation.geometric import foreshortening, kalman, so3, state, targets
-from isac_imu_fusion.estimation.geometric.angle_errors import split_mean
-from isac_imu_fusion.estimation.geometric.inertial import Imu
-from isac_imu_fusion.estimation.geometric.location import locate
-from isac_imu_fusion.estimation.geometric.monitors import new_totals
-from isac_imu_fusion.estimation.geometric.observables import PATH_ACCEL, observe, of_path
-from isac_imu_fusion.estimation.geometric.process import propagate
-from isac_imu_fusion.estimation.geometric.readings import (
+from isac_imu_fusion.estimation.geometric import kalman, so3, sparse, start
+from isac_imu_fusion.estimation.geometric.imu.inertial import Imu
+from isac_imu_fusion.estimation.geometric.imu.readings import (
     CLEAR,
+    LASTING,
     MEAN,
     NOISE,
     ROWS,
+    SIGNAL_CHANGE,
     TREND,
     ImuStep,
 )
-from isac_imu_fusion.estimation.geometric.start import first_belief
-from isac_imu_fusion.estimation.geometric.summary import coarse_slope, fit_line
-from isac_imu_fusion.estimation.geometric.tracks import Tracks
+from isac_imu_fusion.estimation.geometric.measurements.observables import PATH_ACCEL, observe
+from isac_imu_fusion.estimation.geometric.measurements.summary import coarse_slope, fit_line
+from isac_imu_fusion.estimation.geometric.model import Model
+from isac_imu_fusion.estimation.geometric.output.level_scene import weigh_level_scene
+from isac_imu_fusion.estimation.geometric.output.location import locate
+from isac_imu_fusion.estimation.geometric.states import state, targets
+from isac_imu_fusion.estimation.geometric.states.angle_errors import split_mean
+from isac_imu_fusion.estimation.geometric.states.process import fix_yaw, propagate
+from isac_imu_fusion.estimation.geometric.tracking.records import new_totals
+from isac_imu_fusion.estimation.geometric.tracking.tracks import Tracks
 from isac_imu_fusion.estimation.interface import BodyImu, Fix
 
 UP = np.array([0.0, 0.0, GRAVITY])
@@ -35,69 +40,94 @@ UP = np.array([0.0, 0.0, GRAVITY])
 
 def imu_step(dt, rate=(0.0, 0.0, 0.0), force=UP):
     gyro, accel = np.zeros((2, ROWS, 3))
-    gyro[[MEAN, TREND, CLEAR]], accel[[MEAN, TREND]] = rate, force
+    gyro[[MEAN, TREND, CLEAR]], accel[[MEAN, TREND]], accel[LASTING] = rate, force, UP
     return ImuStep(dt, gyro, accel)
 
 
 def belief_with(kinds, elevation=0.1, **changes):
     """A belief with the LoS and a path of each kind, of which the targets have a motion block."""
     settings = Settings().updated({"platform": "free", **changes})
-    fix, los = Fix(5.0, 0.1, -0.7, 0.1), (0.0, elevation)
-    belief = first_belief(settings, new_totals(), fix, imu_step(0.01), UP, los, 0.0, False)
+    model, totals, imu = Model.of(settings), new_totals(), imu_step(0.01)
+    begin = start.from_fix(Fix(5.0, 0.1, -0.7, 0.1), (0.0, elevation), imu, model, totals)
+    belief = start.new_belief(begin, settings, model, totals, imu)
     tracks = Tracks(settings, belief, Counter())
+    tracks.open_los(*start.los_prior(begin))
     for number, kind in enumerate(kinds):
-        slot = belief.add_path(number)
-        tracks.aim(slot, kind, 0.9 - 2.0 * number, elevation)
-        if kind == PathKind.TARGET:
-            belief.set_block(slot, "motion", targets.prior(3.0, 1.0, True))
+        tracks._open(number, kind, 0.9 - 2.0 * number, elevation)
     return belief
 
 
 def put(belief, slot, offset):
     """Make a path leave for the point at this offset from the antenna."""
-    at, reach = belief.start(slot, "geometry"), np.linalg.norm(offset)
-    belief.state[at : at + 3] = (
-        np.arctan2(offset[1], offset[0]),
-        np.arcsin(offset[2] / reach),
-        1 / reach,
-    )
+    at, reach = belief.tracks[slot]["at"], np.linalg.norm(offset)
+    belief.state[at : at + 4] = *offset / reach, 1 / reach
+
+
+def minus(moved, origin):
+    error = moved - origin
+    turns = [Rotation.from_rotvec(x[state.ATTITUDE]) for x in (moved, origin)]
+    error[state.ATTITUDE] = (turns[0] * turns[1].inv()).as_rotvec()
+    return error
 
 
 def differences(function, at, minus=np.subtract):
     steps = 1e-6 * np.eye(len(at))
     columns = [minus(function(so3.plus(at, step)), function(so3.plus(at, -step))) for step in steps]
-    return np.array(columns).T / 2e-6
+    return np.moveaxis(columns, 0, -1) / 2e-6
+
+
+def scattered(elevation=0.3, **changes):
+    """A belief with every block, a state away from all zeros, and a step of brisk motion."""
+    changes |= {"radio.aod_correlation_time": 0.1, "aiding.gnss": True}
+    belief, rng = (
+        belief_with([PathKind.TARGET, PathKind.STATIC], elevation, **changes),
+        np.random.default_rng(0),
+    )
+    at = so3.plus(belief.state, rng.normal(0.0, 0.02, len(belief.state)))
+    at[state.GYRO_BIAS], at[state.LEVER_ARM], at[state.TIME_OFFSET] = 0.0, (0.5, 0.2, -0.3), 1e-3
+    at[belief.model.harmonics_at :][:16] *= 0.01
+    at[belief.tracks[1]["at"] + belief.model.motion_at :][:4] = 1.0, 3.0, -2.0, 0.5
+    imu = imu_step(0.002, (0.3, -0.5, 0.8), UP + np.array([1.0, -2.0, 0.5]))
+    imu.accel[CLEAR] = 1.0, -2.0, 0.5
+    imu.gyro[SIGNAL_CHANGE], imu.accel[SIGNAL_CHANGE] = (0.01, 0.02, -0.01), (0.1, -0.2, 0.05)
+    return belief, at, imu
 
 
 @pytest.mark.parametrize("platform", ["free", "vehicle"])
 @pytest.mark.parametrize("elevation", [0.3, np.nan])
 def test_the_jacobians_are_those_of_the_equations(platform, elevation):
-    changes = {"platform": platform, "radio.aod_correlation_time": 0.1}
-    belief = belief_with([PathKind.TARGET, PathKind.STATIC], elevation, **changes)
-    rng, layout, model = np.random.default_rng(0), belief.layout, belief.model
-    at = so3.plus(belief.state, rng.normal(0.0, 0.02, len(belief.state)))
-    at[state.GYRO_BIAS], at[state.LEVER_ARM], at[state.TIME_OFFSET] = 0.0, (0.5, 0.2, -0.3), 1e-3
-    at[layout["geometry"][layout["level"] > 0] + state.ELEVATION] = 0.0
-    imu = imu_step(0.002, (0.3, -0.5, 0.8), UP + np.array([1.0, -2.0, 0.5]))
-    imu.accel[CLEAR] = 1.0, -2.0, 0.5
+    belief, at, imu = scattered(elevation, platform=platform)
+    tracks, model = belief.tracks, belief.model
 
     # What a step changes is small, so it is that which must be right, to first order in the step.
-    expected = differences(lambda x: propagate(x, layout, imu, model)[0], at, so3.minus)
-    gained = propagate(at, layout, imu, model)[1] - np.eye(len(at))
+    expected = differences(lambda x: propagate(x, tracks, imu, model)[0], at, minus)
+    gained = propagate(at, tracks, imu, model)[1] - np.eye(len(at))
     np.testing.assert_allclose(gained, expected - np.eye(len(at)), rtol=0.02, atol=5e-5)
 
     # A length's acceleration only shifts a phase within its block, and has only its main terms.
-    exact = np.ones(of_path(len(at), len(layout)), bool)
-    exact[: len(at)] = exact[[of_path(len(at), slot) + PATH_ACCEL for slot in range(3)]] = False
-    expected = differences(lambda x: observe(x, layout, imu, model)[0], at)
-    expected[:, layout["geometry"][layout["level"] > 0] + state.ELEVATION] = 0.0  # which stay zero
-    found = observe(at, layout, imu, model)[1]
-    found[:, layout["geometry"][layout["level"] > 0] + state.ELEVATION] = 0.0
-    np.testing.assert_allclose(found[exact], expected[exact], atol=0.04)
+    expected = differences(lambda x: observe(x, tracks, imu, model)[0], at)
+    found = observe(at, tracks, imu, model)[1]
+    np.testing.assert_allclose(*(np.delete(x, PATH_ACCEL, 1) for x in (found, expected)), atol=0.04)
 
 
-@pytest.mark.parametrize("measured", [True, False])
-def test_a_turn_past_a_scatterer_gives_the_directions_and_lengths_of_the_geometry(measured):
+@pytest.mark.parametrize("reference", ["los", "body"])
+def test_a_yaw_that_all_states_share_is_seen_by_nothing_and_is_left_to_the_map(reference):
+    belief, at, imu = scattered(**{"radio.aod_reference": reference})
+    tracks, model, shared = belief.tracks, belief.model, np.zeros((len(at), 1))
+    for x in (state.VELOCITY.start, *tracks["at"], tracks[1]["at"] + model.motion_at + 1):
+        shared[x : x + 2, 0] = -at[x + 1], at[x]
+    shared[state.YAW] = 1.0
+    assert (
+        np.abs(np.delete(observe(at, tracks, imu, model)[1], PATH_ACCEL, 1) @ shared).max() < 0.01
+    )
+    fix_yaw(at, shared, tracks, model)
+    frames = [state.MAP_YAW, model.gnss_at + state.NORTH_YAW]
+    np.testing.assert_allclose(shared[frames], -1.0)
+    np.testing.assert_allclose(np.delete(shared, frames), 0.0, atol=1e-12)
+
+
+@pytest.mark.parametrize("heights_known", [True, False])
+def test_a_turn_past_a_scatterer_gives_the_directions_and_lengths_of_the_geometry(heights_known):
     speed, turn_rate, lever = 8.0, 0.3, np.array([1.5, 0.2, 0.0])
     points = np.array([[40.0, 0.0, 15.0], [15.0, 20.0, 4.0]])
 
@@ -105,41 +135,75 @@ def test_a_turn_past_a_scatterer_gives_the_directions_and_lengths_of_the_geometr
         turned = so3.rotation(np.array([0.0, 0.0, turn_rate * time]))
         return (np.eye(3) - turned)[:, 1] * speed / turn_rate + turned @ lever
 
-    belief = belief_with([PathKind.STATIC], 0.1 if measured else np.nan)
+    belief = belief_with([PathKind.STATIC])
     belief.state[: state.TX_SIZE] = 0.0
     belief.state[state.VELOCITY], belief.state[state.LEVER_ARM] = (speed, 0.0, 0.0), lever
-    starts, short = belief.layout["geometry"], belief.layout["foreshortening"]
+    starts = belief.tracks["at"]
     for slot, point in enumerate(points):
         put(belief, slot, point - antenna(0.0))
-    if not measured:
-        belief.state[short] = 1.0 - np.cos(belief.state[starts + state.ELEVATION])
-        belief.state[starts + state.ELEVATION] = 0.0
+    belief.state[starts + 2] *= heights_known
     imu = imu_step(0.01, (0.0, 0.0, turn_rate), (0.0, speed * turn_rate, GRAVITY))
     now = belief.state
     for _ in range(100):
-        now = propagate(now, belief.layout, imu, belief.model)[0]
+        now = propagate(now, belief.tracks, imu, belief.model)[0]
 
     offsets = points - antenna(1.0)
     reach = np.linalg.norm(offsets, axis=1)
     grown = reach - np.linalg.norm(points - antenna(0.0), axis=1)
-    cosine = np.cos(now[starts + state.ELEVATION]) * (1.0 if measured else 1.0 - now[short])
-    np.testing.assert_allclose(now[starts], np.arctan2(offsets[:, 1], offsets[:, 0]), atol=1e-5)
-    np.testing.assert_allclose(cosine, np.hypot(*offsets.T[:2]) / reach, atol=1e-5)
+    directions = offsets / reach[:, None] * [1.0, 1.0, heights_known]
+    np.testing.assert_allclose(now[starts[:, None] + np.arange(3)], directions, atol=1e-5)
     np.testing.assert_allclose(now[starts + state.INVERSE_RANGE], 1.0 / reach, rtol=1e-5)
     np.testing.assert_allclose(now[starts + state.LENGTH], grown - grown[0], atol=2e-5)
 
 
-def test_the_update_is_the_kalman_update_wherever_it_is_linearised():
-    rng, size = np.random.default_rng(0), state.TX_SIZE
-    root, weights, values = rng.normal(size=(size, size)), rng.normal(size=(3, size)), np.ones(3)
+def random_belief(rng):
+    root = rng.normal(size=(state.TX_SIZE, state.TX_SIZE))
     root[state.ATTITUDE] *= 1e-6  # which does not add linearly
-    prior, variances, zero = root @ root.T, np.array([0.1, 0.2, 0.3]), np.zeros(size)
-    gain = prior @ weights.T @ np.linalg.inv(weights @ prior @ weights.T + np.diag(variances))
-    measured, same = kalman.Measurements(weights, values, variances, 0.0 * values), np.eye(size)
-    for about in (zero, root[:, 0].copy()):
-        outcome = kalman.update(zero, about, same, about, same, prior, measured)
-        np.testing.assert_allclose(outcome.state, gain @ values, atol=1e-9)
-        np.testing.assert_allclose(outcome.covariance, prior - gain @ weights @ prior, atol=1e-9)
+    return root[:, 0].copy(), root @ root.T
+
+
+def test_the_update_is_the_kalman_update():
+    rng = np.random.default_rng(0)
+    (mean, prior), gradients = random_belief(rng), rng.normal(size=(3, state.TX_SIZE))
+    variances = np.array([0.1, 0.2, 0.3])
+    gain = prior @ gradients.T @ np.linalg.inv(gradients @ prior @ gradients.T + np.diag(variances))
+    outcome = kalman.update(mean, prior, kalman.Measurements(gradients, np.ones(3), variances))
+    np.testing.assert_allclose(outcome.state, mean + gain @ np.ones(3), atol=1e-9)
+    np.testing.assert_allclose(outcome.covariance, prior - gain @ gradients @ prior, atol=1e-9)
+
+
+def test_a_measurement_of_zero_is_taken_back_from_under_later_ones():
+    rng, indices, held = np.random.default_rng(1), np.array([12, 14]), np.array([1e-2, 1e-3])
+    (mean, prior), gradients = random_belief(rng), rng.normal(size=(3, state.TX_SIZE))
+
+    def measured(mean, covariance):
+        rows = kalman.Measurements(gradients, 1.0 - gradients @ mean, np.ones(3))
+        return kalman.update(mean, covariance, rows)[:2]
+
+    zero = kalman.Measurements(np.eye(state.TX_SIZE)[indices], -mean[indices], held)
+    both = measured(*kalman.update(mean, prior, zero)[:2])
+    undone = kalman.retract(*both, indices, np.diag(1.0 / held))
+    for found, expected in zip(undone, measured(mean, prior), strict=True):
+        np.testing.assert_allclose(found, expected, atol=0.02)
+
+
+def test_an_anchors_held_motion_is_carried_on_as_its_states_are():
+    belief = belief_with([PathKind.TARGET])
+    belief.tracks[1]["free"] = False
+    indices = targets.own_motion(belief.tracks, 1, belief.model)
+    now, spread = belief.state, np.diag(targets.held_variances())
+    for _ in range(50):
+        now, jacobian, _ = propagate(now, belief.tracks, imu_step(0.02), belief.model)
+        step = jacobian[np.ix_(indices, indices)]
+        spread = step @ spread @ step.T
+    held = targets.held_information(belief.tracks, 1)
+    np.testing.assert_allclose(held @ spread, np.eye(len(indices)), atol=1e-9)
+
+
+def test_the_loops_that_skip_zeros_give_the_product():
+    rng = np.random.default_rng(0)
+    jacobian, dense = rng.normal(size=(4, 6)) * (rng.random((4, 6)) < 0.4), rng.normal(size=(6, 5))
+    np.testing.assert_allclose(sparse._skipping_zeros(jacobian, dense), jacobian @ dense)
 
 
 def test_a_target_is_placed_where_its_path_bounces():
@@ -147,32 +211,24 @@ def test_a_target_is_placed_where_its_path_bounces():
     belief = belief_with([PathKind.TARGET])
     put(belief, 0, rx)
     put(belief, 1, point)
-    reach, onward = np.linalg.norm(point), np.linalg.norm(point - rx)
-    belief.monitors[1]["offset"] = reach + onward - np.linalg.norm(rx)
-    belief.monitors[1]["offset_variance"] = 0.01
-    at, later = belief.start(1, "motion"), point + 1e-6 * velocity
-    belief.state[at + state.LENGTH_RATE] = velocity @ (point / reach + (point - rx) / onward)
-    angles = [(np.arctan2(p[1], p[0]), np.arcsin(p[2] / np.linalg.norm(p))) for p in (point, later)]
-    belief.state[[at + state.BEARING_RATE, at + state.ELEVATION_RATE]] = (
-        np.diff(angles, axis=0) / 1e-6
+    reach, onward, track = np.linalg.norm(point), np.linalg.norm(point - rx), belief.tracks[1]
+    track["delay_offset"], track["delay_variance"] = reach + onward - np.linalg.norm(rx), 0.01
+    belief.state[track["at"] + state.LENGTH_RATE] = velocity @ (
+        point / reach + (point - rx) / onward
     )
-    located, spread = locate(
-        belief.state, belief.spread(), belief.layout, belief.monitors, 1, 0.0 * rx
-    )
+    belief.state[track["at"] + belief.model.motion_at + state.POINT_VELOCITY :][:3] = velocity
+    located, spread = locate(belief.state, belief.covariance, belief.tracks, 1, belief.model)
     np.testing.assert_allclose(located, [*point, *velocity], atol=1e-4)
     assert (np.linalg.eigvalsh(spread) > 0.0).all()
 
 
-@pytest.mark.parametrize(("found", "expected"), [(0.004, 0.0), (0.1, np.arccos(0.9))])
+@pytest.mark.parametrize(("found", "expected"), [(0.996, 1.0), (0.9, 0.9)])
 def test_a_scene_is_taken_for_level_unless_the_evidence_is_against_that(found, expected):
     belief = belief_with([], np.nan, platform="vehicle")
-    at, covariance = belief.start(0, "foreshortening"), belief.spread()
-    belief.state[at], covariance[at, at] = found, 0.005**2
-    mixed, *_ = foreshortening.weigh_level_scene(
-        belief.state, covariance, belief.layout, belief.monitors, 10.0
-    )
-    elevation = mixed[belief.start(0, "geometry") + state.ELEVATION]
-    assert elevation == pytest.approx(expected, abs=0.02)
+    at = belief.tracks[0]["at"]
+    belief.state[at], belief.covariance[at, at] = found, 0.005**2
+    mixed, _ = weigh_level_scene(belief.state, belief.covariance, belief.tracks, 10.0)
+    assert mixed[at] == pytest.approx(expected, abs=3e-4)
 
 
 def test_the_imu_is_interpolated_between_samples_and_doubted_where_it_has_none():

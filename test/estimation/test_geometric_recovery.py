@@ -11,6 +11,7 @@ from isac_imu_fusion.core.units import GRAVITY
 from isac_imu_fusion.estimation.geometric.belief import Belief
 from isac_imu_fusion.estimation.geometric.filter import GeometricFilter
 from isac_imu_fusion.estimation.interface import BodyImu, Fix
+from isac_imu_fusion.estimation.supervisor import Supervisor
 from isac_imu_fusion.evaluation.scenes import benchmark_scenario
 
 STANDING = {
@@ -19,6 +20,7 @@ STANDING = {
     "imu.gyro_bias_walk": 1e-4,
     "imu.accel_bias_walk": 1e-3,
 }
+FIX = Fix(0.0, 0.01, 0.0, 0.1)
 
 
 def level_imu():
@@ -27,7 +29,7 @@ def level_imu():
     return BodyImu(stamps, 0.0 * force, force, valid, valid, 0.0 * stamps, 0.0 * stamps)
 
 
-def standing(rate, hertz, *, noise_between=(0.0, 0.0), jitter=0.0, phase_std=0.3, smooth=False):
+def standing(rate, hertz, *, noise_between=(0.0, 0.0), jitter=0.0, phase_std=0.3):
     """A filter on a standing vehicle, and 3 s of frames with a target of steady Doppler."""
     rng = np.random.default_rng(0)
     time = (np.arange(3 * rate) + jitter * rng.random(3 * rate)) / rate
@@ -44,7 +46,7 @@ def standing(rate, hertz, *, noise_between=(0.0, 0.0), jitter=0.0, phase_std=0.3
         amplitude=np.ones(2 * len(time)),
         phase_std=np.tile([0.01, phase_std], len(time)),
     )
-    estimator = GeometricFilter(Settings().updated(STANDING), Fix(0.0, 0.01, 0.0, 0.1), smooth)
+    estimator = GeometricFilter(Settings().updated(STANDING), FIX)
     estimator.add_imu(level_imu())
     return estimator, frames, time
 
@@ -74,14 +76,20 @@ def test_a_phase_that_turns_to_noise_gives_no_doppler_until_it_is_found_again(ra
 def test_a_numerical_failure_is_counted_and_every_frame_still_gets_its_row(monkeypatch, smooth):
     advance, failed = Belief.advance, []
 
-    def failing(belief, imu, reports, end):
+    def failing(belief, imu, reports, end, further):
         if end > 1.0 and not failed:
             failed.append(end)
             belief.covariance = -belief.covariance
-        advance(belief, imu, reports, end)
+        return advance(belief, imu, reports, end, further)
 
     monkeypatch.setattr(Belief, "advance", failing)
-    estimator, frames, time = standing(400, 20.0, smooth=smooth)
+    _, frames, time = standing(400, 20.0)
+    estimator = Supervisor(
+        Settings().updated(STANDING),
+        FIX,
+        lambda settings, fix: GeometricFilter(settings, fix, smooth),
+    )
+    estimator.add_imu(level_imu())
     estimates = joined(estimator.process(frames), estimator.finish())
     assert estimator.counts()["numerical_restarts"] == 1
     np.testing.assert_array_equal(estimates.stamp_ns, frames.stamp_ns)

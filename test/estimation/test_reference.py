@@ -87,8 +87,8 @@ def test_one_update_agrees_with_filterpy():
 
     sigma = settings.radio.los_phase_std * amplitude[0] / amplitude
     covariance = np.zeros((5, 5))
-    covariance[0, 0] = drift(0.0087, noise.gyro_noise_density, noise.gyro_bias_walk)
-    covariance[1, 1] = drift(0.0316, noise.accel_noise_density, noise.accel_bias_walk)
+    covariance[0, 0] = drift(0.0087, noise.gyro_noise_density, noise.most_walks.gyro)
+    covariance[1, 1] = drift(0.0316, noise.accel_noise_density, noise.most_walks.accel)
     covariance[2:, 2:] = 2 * np.diag(sigma[1:] ** 2) + 2 * sigma[0] ** 2
     steps = (after[1:] - after[0]) - (before[1:] - before[0])
     measured = np.concatenate(([heading + 0.4 * period, speed + 2.0 * period], steps))

@@ -1,8 +1,4 @@
-"""One step of a Kalman filter that is linearised about any given state, and its adjoint.
-
-About the filter's own state, this is an extended Kalman filter. About a smoothed trajectory, it
-is one Gauss-Newton iteration.
-"""
+"""The extended Kalman filter's two steps, and the way to take a measurement back."""
 
 from __future__ import annotations
 
@@ -10,19 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isac_imu_fusion.core.angles import wrap
-from isac_imu_fusion.core.arrays import Floats
+from isac_imu_fusion.core.arrays import Floats, Ints
 from isac_imu_fusion.core.jit import kernel
-from isac_imu_fusion.estimation.geometric.so3 import minus, plus
+from isac_imu_fusion.estimation.geometric.so3 import plus
+from isac_imu_fusion.estimation.geometric.sparse import carried, product
+
+_KEPT = 1e-7
 
 
 class Measurements(NamedTuple):
-    """Independent measurements, each a weighted sum of the observables."""
+    """Independent measurements, linearised about the prediction."""
 
-    weights: Floats  # [measurement, observable]
-    values: Floats
+    gradients: Floats  # H
+    residuals: Floats  # measured less predicted
     variances: Floats
-    angular: Floats  # 1 where the residual is an angle, to be wrapped
 
 
 class Update(NamedTuple):
@@ -37,60 +34,56 @@ class Update(NamedTuple):
 
 @kernel
 def predict_covariance(
-    covariance: Floats,
-    noise: Floats,
-    jacobian: Floats,
-    by_displacement: Floats,
-    displacement_noise: float,
+    covariance: Floats, noise: Floats, jacobian: Floats, by_inputs: Floats
 ) -> Floats:
-    """F (P + Q) F^T + q G G^T. The diagonal noise Q enters as the step begins."""
-    spread = jacobian @ (covariance + np.diag(noise)) @ jacobian.T
-    spread += (displacement_noise * by_displacement) @ by_displacement.T
+    """F (P + Q) F^T + G G^T. The diagonal noise Q enters as the step begins."""
+    covariance = covariance.copy()
+    for index in range(len(noise)):
+        covariance[index, index] += noise[index]
+    spread = carried(jacobian, covariance)
+    spread += product(by_inputs, by_inputs.T.copy())
     return spread
 
 
 @kernel
-def update(
-    start: Floats,
-    about: Floats,
-    transition: Floats,
-    observables: Floats,
-    jacobian: Floats,
-    covariance: Floats,
-    measured: Measurements,
-) -> Update:
-    """Carry the `start` through a step linearised `about` another state, and correct it.
-
-    The observables, which begin with the state, are those of `about` at the step's end.
-    """
-    error = transition @ minus(start, about)
-    gradients = measured.weights @ jacobian
-    residuals = measured.values - measured.weights @ observables
-    for row in range(len(residuals)):
-        if measured.angular[row]:
-            residuals[row] = wrap(residuals[row])
-    cross = gradients @ covariance
-    whiten = np.linalg.inv(np.linalg.cholesky(cross @ gradients.T + np.diag(measured.variances)))
-    whiten = np.ascontiguousarray(whiten)
-    gains, innovations = whiten @ cross, whiten @ (residuals - gradients @ error)
-    narrowed = covariance - gains.T @ gains
-    state = plus(observables[: len(start)], error + innovations @ gains)
-    return Update(state, 0.5 * (narrowed + narrowed.T), whiten @ gradients, gains, innovations)
+def update(state: Floats, covariance: Floats, measured: Measurements) -> Update:
+    """x + P H^T S^-1 y, and P - P H^T S^-1 H P."""
+    cross = product(measured.gradients, covariance)
+    spread = product(measured.gradients, cross.T.copy()) + np.diag(measured.variances)
+    whiten = np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(spread)))
+    gains, innovations = whiten @ cross, whiten @ measured.residuals
+    narrowed = 0.5 * (covariance + covariance.T) - gains.T @ gains
+    corrected = plus(state, innovations @ gains)
+    return Update(corrected, narrowed, whiten @ measured.gradients, gains, innovations)
 
 
 @kernel
-def step_back(
-    adjoint: Floats,
-    outcome: Update,
-    transition: Floats,
-    start: Floats,
-    covariance: Floats,
-    noise: Floats,
+def without_zero(
+    state: Floats, covariance: Floats, indices: Ints, held: Floats
 ) -> tuple[Floats, Floats]:
-    """From the adjoint at a step's end, that at its start and the smoothed state there.
+    """The mean and covariance of some states, had they not been measured as zero.
 
-    This is the Bryson-Frazier smoother, x + P a, which needs no inverse of a covariance.
+    `held` is that measurement's information. A little of it stays, so that rounding cannot leave
+    less than none.
     """
-    unexplained = outcome.innovations - outcome.gains @ adjoint
-    adjoint = (adjoint + unexplained @ outcome.gradients) @ transition
-    return adjoint, plus(start, covariance @ adjoint + noise * adjoint)
+    information = np.linalg.inv(marginal(covariance, indices))
+    unheld = np.ascontiguousarray(np.linalg.inv(information - (1.0 - _KEPT) * held))
+    return unheld @ (np.ascontiguousarray(information) @ state[indices]), unheld
+
+
+@kernel
+def marginal(covariance: Floats, indices: Ints) -> Floats:
+    """The covariance of some states."""
+    return np.ascontiguousarray(covariance[indices][:, indices])
+
+
+def retract(
+    state: Floats, covariance: Floats, indices: Ints, held: Floats
+) -> tuple[Floats, Floats]:
+    """Take that measurement back from all states, as if it had never been made."""
+    mean, unheld = without_zero(state, covariance, indices, held)
+    before = marginal(covariance, indices)
+    slopes = np.linalg.solve(before, covariance[indices])
+    return plus(state, (mean - state[indices]) @ slopes), covariance + slopes.T @ (
+        unheld - before
+    ) @ slopes

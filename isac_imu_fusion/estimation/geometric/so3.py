@@ -1,4 +1,4 @@
-"""Rotations, and the sum and difference of states that hold one.
+"""Rotations, and the correction of a state that holds one.
 
 An error of the attitude is a small rotation about the level frame's axes: R = Exp(error) R'.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from isac_imu_fusion.core.arrays import Floats
 from isac_imu_fusion.core.jit import kernel
-from isac_imu_fusion.estimation.geometric.state import ATTITUDE
+from isac_imu_fusion.estimation.geometric.states.state import ATTITUDE
 
 
 @kernel
@@ -25,6 +25,12 @@ def cross(a: Floats, b: Floats) -> Floats:
     return np.array(
         (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
     )
+
+
+@kernel
+def dot(a: Floats, b: Floats) -> float:
+    """The product of two vectors of three, which need not be contiguous."""
+    return float(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
 
 
 @kernel
@@ -60,14 +66,6 @@ def plus(state: Floats, error: Floats) -> Floats:
     moved, at = state + error, ATTITUDE.start
     moved[at], moved[at + 1], moved[at + 2] = compose(error[ATTITUDE], state[ATTITUDE], 1.0)
     return moved
-
-
-@kernel
-def minus(state: Floats, origin: Floats) -> Floats:
-    """The error for which plus(origin, error) is the state."""
-    error, at = state - origin, ATTITUDE.start
-    error[at], error[at + 1], error[at + 2] = compose(state[ATTITUDE], origin[ATTITUDE], -1.0)
-    return error
 
 
 @kernel

@@ -9,6 +9,7 @@ from isac_imu_fusion.core.units import NS_PER_S
 from isac_imu_fusion.estimation.intake.checks import Findings
 from isac_imu_fusion.estimation.intake.disturbance import PERIOD_NS, SIGNS
 from isac_imu_fusion.estimation.intake.radio_checks import NO_AOD
+from isac_imu_fusion.estimation.interface import Alarm
 
 UNUSABLE_PATHS = ("paths_invalid", "paths_duplicate", "paths_over_limit", "paths_rival_los")
 
@@ -17,7 +18,7 @@ _MOST_INCONSISTENT = 0.25
 _MOST_WITHOUT_IMU = 0.25  # of the frames
 _MOST_MISPLACED = 0.02
 _FEWEST = 20  # of anything, for its share to count
-_OFTEN = 3  # restarts
+_ALARMS_TOLD = 3
 
 
 def from_totals(counts: Counter[str], failure: str) -> Findings:
@@ -97,22 +98,40 @@ def from_disturbances(counts: Counter[str]) -> Findings:
     return {"disturbance": f"for about {seconds:.1f} s, {seen}{after}"}
 
 
-def from_estimator(counts: Counter[str], settings: Settings, *, ended: bool) -> Findings:
+def from_alarms(
+    counts: Counter[str], alarms: list[Alarm], first_ns: int, settings: Settings
+) -> Findings:
+    """When and why the estimator gave up its motion, unless the platform explains that."""
+    if _share(counts, ("vehicle_contradictions",), "frames_processed", _MOST_REJECTED):
+        return {
+            "platform": "the TX does not move along its x axis, as platform vehicle assumes, so "
+            "the bands are widened: set platform to free if it is carried, flies or slides, or "
+            "else check the IMU's mounting"
+        }
+    if not (restarts := counts["motion_restarts"]):
+        return {}
+    told = "; ".join(
+        f"at {(alarm.stamp_ns - first_ns) / NS_PER_S:.1f} s {alarm.cause}"
+        for alarm in alarms[-min(restarts, _ALARMS_TOLD) :]
+    )
+    start = "initial.speed and initial.heading, " if settings.initial.given else ""
+    return {
+        "contradiction": f"the data contradicted the TX's motion {_times(restarts)}, and "
+        f"estimation began again ({told}). Estimates just before may be off. The motion rests on "
+        f"{start}radio.carrier_frequency, the stamps, and the sensors' signs and axes"
+    }
+
+
+def from_estimator(counts: Counter[str]) -> Findings:
     """What the estimator made of the data. These say what was seen, for want of a known cause."""
     found: Findings = {}
-    if _share(counts, ("vehicle_contradictions",), "frames_processed", _MOST_REJECTED):
-        found["platform"] = (
-            "the TX does not move along its x axis, as platform vehicle assumes, so the bands are "
-            "widened: set platform to free if it is carried, flies or slides, or else check the "
-            "IMU's mounting"
-        )
-    elif counts["motion_restarts"] >= (1 if ended else _OFTEN):
-        start = "initial.speed and initial.heading, " if settings.initial.given else ""
-        found["contradiction"] = (
-            f"the scatterers contradicted the TX's motion {_times(counts['motion_restarts'])}, and "
-            f"it was taken from them anew. It rests on {start}"
-            "radio.carrier_frequency, the stamps, and the sensors' signs and axes"
-        )
+    for sensor in ("gnss", "wheels"):
+        outliers = (f"{sensor}_outliers",)
+        if share := _share(counts, outliers, f"{sensor}_compared", _MOST_INCONSISTENT):
+            found[f"{sensor}_outliers"] = (
+                f"{share:.0%} of the readings of aiding.{sensor} were rejected, since they lie far "
+                f"from the TX's motion: check their axes and units, and aiding.{sensor}_std"
+            )
     for count, what, noise in (
         ("phase_outliers", "phases", "radio.los_phase_std"),
         ("aod_outliers", "AoDs", "radio.aod_std"),

@@ -47,14 +47,14 @@ def check_imu(samples: ImuSamples, settings: Settings, mount: Floats | None = No
     findings: Findings = {}
     shaking = math.inf
     if len(accel) >= MIN_SAMPLES:
-        doubt = 3.0 * imu.accel_bias_walk * math.sqrt(span / 3.0)
+        doubt = 3.0 * imu.most_walks.accel * math.sqrt(span / 3.0)
         motion = _manoeuvre(gyro, span, settings)
         findings.update(_check_gravity(accel, doubt, motion, settings, mount))
         shaking = _white_noise(accel) * (GRAVITY if "accel_unit" in findings else 1.0) or math.inf
     if len(gyro) >= MIN_SAMPLES and imu.gyro_unit == "rad/s":
         rate = float(np.percentile(np.linalg.norm(gyro, axis=1), 75))
         noise = imu.gyro_noise_density / math.sqrt(period)
-        slack = 5.0 * (imu.gyro_bias_walk * math.sqrt(span) + noise)
+        slack = 5.0 * (imu.most_walks.gyro * math.sqrt(span) + noise)
         most_noise = max(5.0 * noise, _MOST_TURN_PER_SHAKE * shaking, 0.02)
         rough = _white_noise(gyro, order=3) > _LEAST_ROUGH * _white_noise(gyro)
         noisy = period <= _SLOWEST_FOR_NOISE and rough and _white_noise(gyro) > most_noise

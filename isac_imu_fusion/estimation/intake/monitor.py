@@ -25,6 +25,7 @@ from isac_imu_fusion.estimation.intake.checks import (
 )
 from isac_imu_fusion.estimation.intake.count_checks import (
     from_absences,
+    from_alarms,
     from_disturbances,
     from_estimator,
     from_shares,
@@ -36,7 +37,7 @@ from isac_imu_fusion.estimation.intake.radio_checks import check_radio
 from isac_imu_fusion.estimation.intake.reorder import ReorderBuffer
 from isac_imu_fusion.estimation.intake.sensor_queue import SensorQueue
 from isac_imu_fusion.estimation.intake.timeline import Batch
-from isac_imu_fusion.estimation.interface import IMU_GAP_NS, BodyImu
+from isac_imu_fusion.estimation.interface import IMU_GAP_NS, Alarm, BodyImu
 
 _LOS = np.uint8(PathKind.LOS)
 _SAMPLE_SIZE = 2000
@@ -102,6 +103,8 @@ class Monitor:
         )
         self.imu_screen, self.referee = ImuScreen(settings, counts), Referee(settings)
         self.failure = ""  # the estimator's last
+        self.alarms: list[Alarm] = []  # its latest
+        self._first_ns: int | None = None  # of the first frame that it got
         self._outage_ns = 0
         self._paired_time = 0  # ns of frames so far, through every restart
         self._history = deque([(0, Counter[str]())])  # the counts at some of those times
@@ -145,6 +148,8 @@ class Monitor:
         """Frames as the estimator gets them, and the IMU samples that it got just before."""
         stamps = frames.stamp_ns
         first_ns, last_ns = int(stamps[0]), int(stamps[-1])
+        if self._first_ns is None:
+            self._first_ns = first_ns
         if self._paired_ns is None:
             self._covered_ns = self._paired_ns = first_ns
         if last_ns - self._paired_ns > IMU_GAP_NS:
@@ -198,7 +203,9 @@ class Monitor:
         causes = from_absences(counts, settings, lasting=lasting) | causes
         if not causes.keys() - _HARMLESS:
             causes |= from_disturbances(recent) or self.referee.findings()
-        symptoms = from_estimator(recent, settings, ended=ended)
+        symptoms = from_alarms(recent, self.alarms, self._first_ns or 0, settings) | from_estimator(
+            recent
+        )
         if causes.keys() - _HARMLESS:
             symptoms = {key: text for key, text in symptoms.items() if key in _ALWAYS_SAID}
         elif symptoms and (hint := self.referee.hint()):

@@ -98,8 +98,8 @@ class DeadReckoning:
     """Forward velocity and heading, with the variances of the paper's IMU noise model."""
 
     def __init__(self, imu: ImuSettings, fix: Fix) -> None:
-        accel = imu.accel_noise_density, imu.accel_bias_walk, _UNSEEN_ACCELERATION
-        gyro = imu.gyro_noise_density, imu.gyro_bias_walk, _UNSEEN_YAW_RATE
+        accel = imu.accel_noise_density, imu.most_walks.accel, _UNSEEN_ACCELERATION
+        gyro = imu.gyro_noise_density, imu.most_walks.gyro, _UNSEEN_YAW_RATE
         self._speed = _Axis(fix.speed, fix.speed_std, *accel)
         self._heading = _Axis(fix.heading, fix.heading_std, *gyro)
 

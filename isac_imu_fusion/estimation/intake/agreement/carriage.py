@@ -33,8 +33,8 @@ def unlike_a_vehicle(
     noise, brevity = settings.imu, _ROAD_WINDOWS / len(imu.gyro)
     sway, bounce = _ROAD_SWAY * brevity**1.3, _ROAD_BOUNCE * brevity**0.5
     for readings, road, white, walk in (
-        (imu.gyro[:, :2], sway, noise.gyro_noise_density, noise.gyro_bias_walk),
-        (imu.accel[:, 2:], bounce, noise.accel_noise_density, noise.accel_bias_walk),
+        (imu.gyro[:, :2], sway, noise.gyro_noise_density, noise.most_walks.gyro),
+        (imu.accel[:, 2:], bounce, noise.accel_noise_density, noise.most_walks.accel),
     ):
         change = np.median((readings[_LAG:] - readings[:-_LAG]) ** 2, axis=0).sum()
         if change > road**2 + 6.0 * (2.0 * white**2 / WINDOW + walk**2 * _LAG * WINDOW):

@@ -57,9 +57,9 @@ class Misfit:
         self._from_start = age == 0.0 and settings.initial.given
         # The stated walks are often far too large, and hold for a few seconds at best.
         walked = math.sqrt(min(age, 4.0))
-        self._gyro_bias = math.hypot(_GYRO_BIAS, settings.imu.gyro_bias_walk * walked)
-        self._accel_bias = math.hypot(_ACCEL_BIAS, settings.imu.accel_bias_walk * walked)
-        self._accel_walk = max(_ROAD_WALK, settings.imu.accel_bias_walk)
+        self._gyro_bias = math.hypot(_GYRO_BIAS, settings.imu.most_walks.gyro * walked)
+        self._accel_bias = math.hypot(_ACCEL_BIAS, settings.imu.most_walks.accel * walked)
+        self._accel_walk = max(_ROAD_WALK, settings.imu.most_walks.accel)
         early, late = (pick.outer(self._time, self._time) for pick in (np.minimum, np.maximum))
         self._walk, self._integrated_walk = early, early**2 * (3.0 * late - early) / 6.0
 
@@ -87,21 +87,35 @@ class Misfit:
 
     def add_vehicle(self, paths: PathWindows, velocity: RadioVelocity) -> None:
         """What holds for a device that moves along its x axis, forwards or in reverse."""
+        if (course := self._course(velocity)) is None:
+            self.cost += self._turning(None)
+            return
+        speed, heading = course
+        forwards, reverse = self._both_ways(speed, velocity)
+        may_reverse = ~self._trusts_start[:, 0] | (not self._from_start)
+        self.cost += np.where(may_reverse, np.minimum(forwards, reverse), forwards)
+        self._add_parallax(paths, velocity, speed, heading)
+
+    def either_way(self, velocity: RadioVelocity) -> Floats:
+        """What the radio's speed would add to the first cost, driving forwards and in reverse."""
+        course = self._course(velocity)
+        return np.zeros(2) if course is None else self._both_ways(course[0], velocity)[:, 0]
+
+    def _course(self, velocity: RadioVelocity) -> tuple[Floats, Floats] | None:
+        """The radio's speed and heading under each correction, if they are steady enough."""
         seen = np.isfinite(velocity.speed)
         heading = np.unwrap(velocity.heading[seen])
         # A velocity that swings round has passed through a standstill.
         if len(heading) < 3 or np.abs(np.diff(heading)).max() > 1.5:
-            self.cost += self._turning(None)
-            return
+            return None
         speed = np.abs(self._closing) * self._filled(velocity.speed[seen], seen)
-        heading = self._aod * self._filled(heading, seen) + math.pi * (self._closing < 0.0)
+        return speed, self._aod * self._filled(heading, seen) + math.pi * (self._closing < 0.0)
+
+    def _both_ways(self, speed: Floats, velocity: RadioVelocity) -> Floats:
         residuals = self.residuals
         forwards = self._turning(speed) + self._speeding(speed, velocity)
         self.residuals = residuals
-        reverse = self._turning(-speed) + self._speeding(-speed, velocity)
-        may_reverse = ~self._trusts_start[:, 0] | (not self._from_start)
-        self.cost += np.where(may_reverse, np.minimum(forwards, reverse), forwards)
-        self._add_parallax(paths, velocity, speed, heading)
+        return np.array([forwards, self._turning(-speed) + self._speeding(-speed, velocity)])
 
     def _turning(self, radio_speed: Floats | None) -> Floats:
         """The centripetal acceleration is a_y = v w_z, with v from the start or the radio."""
@@ -127,7 +141,7 @@ class Misfit:
         )
         imu = self._settings.imu
         white = (imu.accel_noise_density**2 + (usual * imu.gyro_noise_density) ** 2) / WINDOW
-        covariance += (self._accel_walk**2 + (usual * imu.gyro_bias_walk) ** 2) * self._walk
+        covariance += (self._accel_walk**2 + (usual * imu.most_walks.gyro) ** 2) * self._walk
         covariance += np.diag(_ROAD_NOISE**2 + white + _rocking(self._measured.accel))
         return self._chi_square(lateral - speed * self._gyro[..., 2], covariance)
 
@@ -223,7 +237,7 @@ class Misfit:
         return np.asarray(lasting + np.diag(np.nan_to_num(velocity.noise) ** 2 + floor**2))
 
     def _bearing_drift(self, parallax: float) -> Floats:
-        walk = self._settings.imu.gyro_bias_walk**2 + _PARALLAX_WALK**2
+        walk = self._settings.imu.most_walks.gyro**2 + _PARALLAX_WALK**2
         rate = math.hypot(self._gyro_bias, parallax)
         drift = _spread(rate * self._time) + walk * self._integrated_walk
         return np.asarray(drift + _BEARING_WALK**2 * self._walk)

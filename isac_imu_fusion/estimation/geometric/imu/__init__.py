@@ -1,0 +1,1 @@
+"""From the IMU's samples to the readings of one step."""

@@ -1,0 +1,1 @@
+"""From reports, priors and velocity sensors to the rows of one update."""

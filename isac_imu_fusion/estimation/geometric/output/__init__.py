@@ -1,0 +1,1 @@
+"""From the state to estimates and the map."""

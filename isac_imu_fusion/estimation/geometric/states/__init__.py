@@ -1,0 +1,1 @@
+"""The state vector, and how each of its blocks moves on in time."""

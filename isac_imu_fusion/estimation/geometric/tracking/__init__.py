@@ -1,0 +1,1 @@
+"""Which paths are tracked, and which of them stand still."""
