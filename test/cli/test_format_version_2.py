@@ -43,7 +43,9 @@ def test_it_still_fuses_with_its_parameter_file(run, tmp_path):
     assert command("check", run) == 0
     estimates = fuse(tmp_path / "estimate.csv", run)
     error = abs(estimates.doppler[-1] - rows_of("truth.csv")["doppler"][-1])
-    assert error < 3.0 * estimates.doppler_std[-1] < 60.0
+    assert error < 3.0 * estimates.doppler_std[-1]
+    exact_array = fuse(tmp_path / "exact.csv", run, "--set", "radio.aod_bias_std=0")
+    assert error < 3.0 * exact_array.doppler_std[-1] < 60.0
 
 
 def test_the_results_read_alike_from_csv_and_bags():

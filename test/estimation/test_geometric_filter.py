@@ -30,7 +30,6 @@ from isac_imu_fusion.evaluation.runs import START_NS
 from isac_imu_fusion.evaluation.scenes import ROWS, benchmark_scenario
 
 OUTAGES = {"visibility": 0.5, "dropouts": "outages", "duration": 2.0}
-THREE_UNLABELLED = {"labelled": False, "scatterers": 3}
 CIRCLES = {"tx_course": "circle", "target_course": "circle"}
 
 
@@ -121,23 +120,19 @@ def test_the_status_and_the_uncertainty_follow_the_scatterers():
     assert estimates.doppler_std[during] > 1.5 * estimates.doppler_std[[before, after]].max()
 
 
-def cold_start(**changes):
+@pytest.mark.parametrize("changes", [{}, {"labelled": False, "scatterers": 3}])
+def test_a_cold_start_finds_the_motion(changes):
     run = simulated(seed=3, **changes)
     estimates, health = fused(run, settings=without_fix(run.settings))
     assert health.counts["cold_starts"] == 1
-    return errors(estimates, run, since=0.3)
+    summary = errors(estimates, run, since=0.3)
+    assert summary.doppler_error < 0.01
+    assert summary.speed_error < 0.15
 
 
-@pytest.mark.parametrize("changes", [{}, THREE_UNLABELLED])
-def test_a_cold_start_finds_the_doppler(changes):
-    assert cold_start(**changes).doppler_error < 0.01
-
-
-@pytest.mark.parametrize(
-    "changes", [pytest.param({}, marks=short_of_target("0.16 m/s")), THREE_UNLABELLED]
-)
-def test_a_cold_start_finds_the_speed(changes):
-    assert cold_start(**changes).speed_error < 0.15
+def test_a_cold_start_from_two_scatterers_close_together_is_not_sure_of_its_heading():
+    run = simulated(seed=4)
+    assert errors(fused(run, settings=without_fix(run.settings))[0], run).coverage > 0.8
 
 
 def test_a_cold_start_with_one_scatterer_says_what_it_lacks():
@@ -248,7 +243,7 @@ def test_a_parked_target_that_sets_off_does_not_mislead():
     assert summary.coverage > 0.8
 
 
-@short_of_target("26 Hz, since the scatterer behind it is not anchored again")
+@short_of_target("28 Hz, since the scatterer behind it is not anchored again")
 def test_a_parked_target_that_sets_off_is_soon_followed_closely():
     assert parked_target().doppler_rms < 15.0
 

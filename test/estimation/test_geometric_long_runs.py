@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from stream_support import offline, short_of_target
+from stream_support import offline
 
 from isac_imu_fusion import api
 from isac_imu_fusion.evaluation.metrics import score, summarise
@@ -34,7 +34,7 @@ def test_a_car_that_leaves_its_scatterers_far_behind_stays_honest(shared_data):
     assert summary.coverage > 0.85
 
 
-@pytest.mark.parametrize("scatterers", [0, pytest.param(2, marks=short_of_target("0.84"))])
+@pytest.mark.parametrize("scatterers", [0, 2])
 def test_the_papers_bias_walks_are_learnt_where_they_are_not_stated(scatterers):
     changes = {"duration": 4.0, "frame_period": 2.5e-4, "scatterers": scatterers}
     summary = summary_of(benchmark_scenario(seed, **changes) for seed in range(6))

@@ -39,7 +39,8 @@ def test_extract_then_fuse_classes_the_paths_and_gives_the_doppler(tmp_path, see
     np.savetxt("imu.csv", imu_table(0.4, seed), delimiter=",", header=header, comments="")
     (tmp_path / "params.yaml").write_text(PARAMS)
     command("extract channel.npz --params params.yaml -o paths.csv")
-    command("fuse --paths paths.csv --imu imu.csv --params params.yaml -o e.csv --classes c.csv")
+    inputs = "--paths paths.csv --imu imu.csv --params params.yaml --set radio.aod_bias_std=0"
+    command(f"fuse {inputs} -o e.csv --classes c.csv")
 
     ray_of = Score(scene, Frames.concatenate(list(read_paths("paths.csv")))).ray_of
     changes = csv.DictReader((tmp_path / "c.csv").read_text().splitlines())

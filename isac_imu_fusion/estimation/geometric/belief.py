@@ -111,7 +111,7 @@ def predict(
     gained = process.process_noise(state, covariance, tracks, totals, imu, model)
     ahead, transition, by_displacement = process.propagate(state, tracks, imu, model)
     process.fade_errors(ahead, transition, gained, tracks, totals, imu.dt, model)
-    process.follow_correction(transition, state, correction, tracks)
+    process.follow_correction(transition, state, correction, tracks, model)
     process.fix_yaw(ahead, transition, tracks, model)
     shaking = antenna.displacement_noise(state, covariance, imu)
     spread = kalman.predict_covariance(

@@ -211,19 +211,21 @@ def _turn(state: Floats, matrix: Floats, at: int, error: Floats) -> None:
 
 @kernel
 def follow_correction(
-    transition: Floats, state: Floats, correction: Floats, tracks: Records
+    transition: Floats, state: Floats, correction: Floats, tracks: Records, model: Model
 ) -> None:
     """Keep the errors fixed to the body through the last correction, as the measurements are.
 
     A vector a has the error e x a from the attitude's, and one of its own that turns with the body.
     Left as they were in the level frame, the correction would pass for a motion, and reveal them.
+    AoDs that count from the LoS do not turn with the body's yaw, and then neither do the errors.
     """
-    turn = skew(correction[ATTITUDE])
+    follows = np.array((1.0, 1.0, 1.0 * model.from_body))
+    turn = skew(follows * correction[ATTITUDE])
     for slot in range(-1, len(tracks)):
         at = VELOCITY.start if slot < 0 else tracks[slot]["at"] + DIRECTION
         change = np.zeros((3, 6))
         place(change, 0, 0, turn)
-        place(change, 0, 3, turn @ skew(state[at:]) - skew(correction[at:]))
+        place(change, 0, 3, (turn @ skew(state[at:]) - skew(correction[at:])) * follows)
         moved = transition[:, at : at + 3].copy() @ change
         add_columns(transition[:, at:], moved[:, :3])
         add_columns(transition[:, ATTITUDE.start :], moved[:, 3:])
