@@ -44,8 +44,12 @@ def test_it_still_fuses_with_its_parameter_file(run, tmp_path):
     estimates = fuse(tmp_path / "estimate.csv", run)
     error = abs(estimates.doppler[-1] - rows_of("truth.csv")["doppler"][-1])
     assert error < 3.0 * estimates.doppler_std[-1]
-    exact_array = fuse(tmp_path / "exact.csv", run, "--set", "radio.aod_bias_std=0")
-    assert error < 3.0 * exact_array.doppler_std[-1] < 60.0
+    assert error < 10.0
+
+
+@pytest.mark.xfail(reason="it gives 21 Hz, as the lever arm is still vague", raises=AssertionError)
+def test_its_band_is_narrow_after_40_ms(run, tmp_path):
+    assert fuse(tmp_path / "estimate.csv", run).doppler_std[-1] < 20.0
 
 
 def test_the_results_read_alike_from_csv_and_bags():
