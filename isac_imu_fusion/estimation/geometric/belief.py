@@ -115,7 +115,7 @@ def predict(
     process.fix_yaw(ahead, transition, tracks, model)
     shaking = antenna.displacement_noise(state, covariance, imu)
     spread = kalman.predict_covariance(
-        covariance, gained, transition, shaking**0.5 * by_displacement
+        covariance, gained, transition, np.sqrt(shaking) * by_displacement
     )
     values, jacobians, rates = observe(ahead, tracks, imu, model)
     return Prediction(ahead, spread, values, jacobians, rates, gained, shaking, imu.dt), transition
